@@ -1,0 +1,1 @@
+"""Formats, the rounding operator, and exact arithmetic."""

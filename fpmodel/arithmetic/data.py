@@ -1,0 +1,81 @@
+"""Data is taken as given: whatever a caller passes becomes an array of exactly the same numbers."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import ratio
+from .errors import InputError, InputTypeError
+
+# Of float64, or of exact scalars (dtype object) if some entry is not a float64.
+Data: TypeAlias = NDArray[Any]
+
+
+def as_array(x: Any) -> NDArray[Any]:
+    """x as an array, of any dtype, with no entry changed on the way."""
+    if type(x) is np.ndarray:
+        return x
+    if isinstance(x, np.ndarray) and np.ma.is_masked(x):
+        raise InputTypeError("A masked array has entries without a value. Fill them first, with .filled().")
+    if hasattr(x, "toarray"):  # SciPy's sparse matrices
+        x = x.toarray()
+    try:
+        array = np.asarray(x)
+    except ValueError as error:
+        raise InputError("The rows of the input have different lengths.") from error
+    # To put a large integer beside a float, NumPy rounds it.
+    if isinstance(x, list | tuple) and array.dtype.kind in "fc" and (np.abs(array) >= np.float64(2**53)).any():
+        return np.array(x, dtype=object)
+    return array
+
+
+def is_complex(array: NDArray[Any]) -> bool:
+    if array.dtype == object:
+        return any(isinstance(x, complex | np.complexfloating) or hasattr(x, "_mpc_") for x in array.flat)
+    return array.dtype.kind == "c"
+
+
+def parts(array: NDArray[Any]) -> NDArray[Any]:
+    """The real and the imaginary parts, along a new last axis."""
+    if array.dtype == object:
+        return np.stack([each(lambda x: x.real, array), each(lambda x: x.imag, array)], axis=-1)
+    return np.stack([array.real, array.imag], axis=-1)
+
+
+def as_data(x: Any, name: str = "The input") -> Data:
+    """Real numbers of any type as `Data`. The result may be the caller's own array, so it must not be written to."""
+    array = as_array(x)
+    if array.dtype == np.float64:
+        return array
+    if is_complex(array):
+        raise InputTypeError(f"{name} is complex, and only real numbers are supported here.")
+    if array.dtype.kind in "SUMm" or array.dtype.names:
+        raise InputTypeError(f"{name} must hold real numbers, not values of dtype {array.dtype}.")
+    if array.dtype.kind in "iu":
+        safe = array.size == 0 or (int(array.min()) >= -(2**53) and int(array.max()) <= 2**53)
+    else:
+        safe = np.can_cast(array.dtype, np.float64)
+    if not safe:
+        array = each(lambda entry: ratio.simplest(ratio.exact(entry)), array)
+        if any(type(entry) is not float for entry in array.flat):
+            return array
+    with np.errstate(invalid="ignore"):  # signalling NaNs
+        return array.astype(np.float64)
+
+
+def each(function: Any, *arrays: NDArray[Any]) -> NDArray[Any]:
+    """The function applied to the entries of arrays that broadcast together, as an array of objects."""
+    out = np.empty(np.broadcast_shapes(*(array.shape for array in arrays)), dtype=object)
+    with np.errstate(all="ignore"):  # NumPy would report the flags that the function's own floats raise.
+        np.frompyfunc(function, len(arrays), 1)(*arrays, out=out)
+    return out
+
+
+def finite(data: Data) -> NDArray[np.bool_]:
+    return each(ratio.is_finite, data).astype(bool) if data.dtype == object else np.isfinite(data)
+
+
+def published(data: Data) -> NDArray[Any]:
+    """Rounded data as users get it: float64, or mpmath numbers for a wide format."""
+    return each(ratio.to_mpf, data) if data.dtype == object else data

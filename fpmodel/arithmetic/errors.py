@@ -1,0 +1,42 @@
+"""Errors that are the caller's to mend, as opposed to faults of the library."""
+
+import difflib
+import operator
+from collections.abc import Collection
+from typing import Any
+
+
+class InputError(ValueError):
+    """An argument or a file is not acceptable. The message names the cause."""
+
+
+class InputTypeError(InputError, TypeError):
+    """An argument is of the wrong kind altogether."""
+
+
+def unknown(what: str, given: object, names: Collection[str], listing: str | None = None) -> InputError:
+    """The error for a name that is not among `names`, with the nearest that is."""
+    nearest = difflib.get_close_matches(str(given).lower(), names, n=1, cutoff=0.5)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    return InputError(f"Unknown {what} {given!r}.{hint} Choose from {listing or ', '.join(names)}.")
+
+
+def choice(what: str, given: object, names: Collection[str]) -> str:
+    if not isinstance(given, str) or given.lower() not in names:
+        raise unknown(what, given, names)
+    return given.lower()
+
+
+def integer(what: str, given: Any, least: int | None = None) -> int:
+    if isinstance(given, bool) or not hasattr(given, "__index__"):
+        raise InputTypeError(f"{what} must be an integer, not {given!r}.")
+    value = operator.index(given)
+    if least is not None and value < least:
+        raise InputError(f"{what} must be at least {least}, not {value}.")
+    return value
+
+
+def flag(what: str, given: Any) -> bool:
+    if given not in (True, False):
+        raise InputTypeError(f"{what} must be True or False, not {given!r}.")
+    return bool(given)

@@ -1,0 +1,186 @@
+"""Binary floating-point formats, as data."""
+
+import functools
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from . import ratio
+from .errors import InputError, InputTypeError, choice, flag, integer, unknown
+from .ratio import Ratio
+
+OVERFLOW_POLICIES = ("inf", "saturate", "nan")
+
+
+@dataclass(frozen=True, init=False)
+class Format:
+    """The numbers ±m·2^e with 1 ≤ m < 2 of `precision` bits (the hidden bit counts) and emin ≤ e ≤ emax.
+
+    With no range given, binary64's applies. With one end given, the other follows from IEEE's emin = 1 - emax.
+    Without subnormals, a magnitude below 2^emin is rounded to 0 or 2^emin.
+
+    `overflow` says what stands in for an infinity, whether from overflow, from division by zero or in the input:
+    infinity itself ("inf"), the largest number ("saturate") or NaN ("nan"). With `top_is_nan`, the code of what would
+    be the largest number means NaN, as in OCP's e4m3, and the format ends one number sooner.
+    """
+
+    precision: int
+    emin: int
+    emax: int
+    subnormals: bool
+    overflow: str
+    _: KW_ONLY
+    top_is_nan: bool
+    _name: str = field(default="", init=False, compare=False, repr=False)
+
+    def __init__(
+        self,
+        precision: int,
+        emin: int | None = None,
+        emax: int | None = None,
+        subnormals: bool = True,
+        overflow: str = "inf",
+        *,
+        top_is_nan: bool = False,
+    ) -> None:
+        if emax is None:
+            emax = 1023 if emin is None else 1 - integer("emin", emin)
+        emax = integer("emax", emax)
+        emin = 1 - emax if emin is None else integer("emin", emin)
+        if emin > emax:
+            raise InputError(f"The exponent range is empty: emin = {emin} is above emax = {emax}.")
+        vars(self).update(
+            precision=integer("The precision (in bits, with the hidden bit)", precision, least=2),
+            emin=emin,
+            emax=emax,
+            subnormals=flag("subnormals", subnormals),
+            overflow=choice("overflow policy", overflow, OVERFLOW_POLICIES),
+            top_is_nan=flag("top_is_nan", top_is_nan),
+        )
+
+    @classmethod
+    def of(cls, spec: Any, **changes: Any) -> "Format":
+        """The format that a name, a number of bits or a NumPy dtype stands for, with any fields changed.
+
+        >>> Format.of("e4m3", overflow="saturate").largest
+        448.0
+        """
+        found = _look_up(spec)
+        return replace(found, **changes) if changes else found
+
+    @classmethod
+    def from_u(cls, u: Any) -> "Format":
+        """The format of fewest bits whose unit roundoff, to nearest, is at most u."""
+        value = ratio.regular(ratio.exact(u))
+        if not isinstance(value, Ratio) or value.n < 0:
+            raise InputError(f"The unit roundoff must be positive and finite, not {u!r}.")
+        return cls(max(2, -value.exponent()))
+
+    @property
+    def name(self) -> str:
+        """The standard name, or else a short description."""
+        known = self._name or next((name for name, other in NAMED.items() if other == self), "")
+        if known:
+            return known
+        traits = [
+            f"exponents {self.emin} to {self.emax}" * ((self.emin, self.emax) != (-1022, 1023)),
+            "no subnormals" * (not self.subnormals),
+            f"overflow: {self.overflow}" * (self.overflow != "inf"),
+        ]
+        details = ", ".join(filter(None, traits))
+        return f"{self.precision} bits" + f" ({details})" * bool(details)
+
+    @property
+    def u(self) -> Any:
+        """The unit roundoff to nearest, 2^-precision. This and the limits are floats wherever a float holds them."""
+        return ratio.to_number(Ratio(1, 1, -self.precision))
+
+    @property
+    def largest(self) -> Any:
+        return ratio.to_number(Ratio(2**self.precision - 1 - self.top_is_nan, 1, self.emax - self.precision + 1))
+
+    @property
+    def smallest_normal(self) -> Any:
+        return ratio.to_number(Ratio(1, 1, self.emin))
+
+    @property
+    def smallest(self) -> Any:
+        """The smallest positive number."""
+        return ratio.to_number(Ratio(1, 1, least_exponent(self)))
+
+
+def least_exponent(format: Format) -> int:
+    return format.emin - format.precision + 1 if format.subnormals else format.emin
+
+
+def fits_binary64(format: Format) -> bool:
+    """Is every number of the format a float64? Then it runs on the compiled kernels."""
+    return format.precision <= 53 and format.emax <= 1023 and format.emin - format.precision + 1 >= -1074
+
+
+NAMED = {
+    "fp128": Format(113, -16382, 16383),
+    "fp64": Format(53, -1022, 1023),
+    "fp32": Format(24, -126, 127),
+    "tf32": Format(11, -126, 127),
+    "fp16": Format(11, -14, 15),
+    "bf16": Format(8, -126, 127),
+    "e5m2": Format(3, -14, 15),
+    "e4m3": Format(4, -6, 8, overflow="nan", top_is_nan=True),
+    "e3m2": Format(3, -2, 4, overflow="saturate"),
+    "e2m3": Format(4, 0, 2, overflow="saturate"),
+    "e2m1": Format(2, 0, 2, overflow="saturate"),
+    "q43": Format(4, -6, 7),
+    "q52": Format(3, -14, 15),
+}
+for _name, _format in NAMED.items():
+    vars(_format)["_name"] = _name
+
+# The float8_, float6_ and float4_ names are those of ml_dtypes, whose float8_e4m3 is not OCP's.
+ALIASES = {
+    "fp128": ("quad", "binary128"),
+    "fp64": ("double", "binary64", "float64"),
+    "fp32": ("single", "binary32", "float32"),
+    "tf32": ("tensorfloat32",),
+    "fp16": ("half", "binary16", "float16"),
+    "bf16": ("bfloat16",),
+    "e5m2": ("float8_e5m2",),
+    "e4m3": ("float8_e4m3fn",),
+    "e3m2": ("float6_e3m2fn",),
+    "e2m3": ("float6_e2m3fn",),
+    "e2m1": ("float4_e2m1fn",),
+    "q43": ("float8_e4m3",),
+    "q52": (),
+}
+_BY_NAME = NAMED | {alias: NAMED[name] for name, aliases in ALIASES.items() for alias in aliases}
+
+
+def _look_up(spec: Any) -> Format:
+    if isinstance(spec, Format):
+        return spec
+    if isinstance(spec, str):
+        return _by_name(spec)
+    if isinstance(spec, int | np.integer):
+        return Format(integer("The precision", spec))
+    if isinstance(spec, np.dtype | type):
+        dtype = np.dtype(spec)
+        if dtype.name in _BY_NAME:
+            return _BY_NAME[dtype.name]
+        if dtype == np.longdouble:
+            info = np.finfo(np.longdouble)
+            return Format(info.nmant + 1, info.minexp, info.maxexp - 1)
+        raise InputError(f"The dtype {dtype} is not a known real floating-point format.")
+    is_roundoff = isinstance(spec, float) and 0 < spec < 1
+    hint = " For a unit roundoff, use Format.from_u." * is_roundoff
+    raise InputTypeError(f"Expected a format's name, a number of bits, a dtype or a Format, not {spec!r}.{hint}")
+
+
+@functools.lru_cache(256)
+def _by_name(name: str) -> Format:
+    text = name.strip().lower()
+    if text.removeprefix("-").isdecimal():
+        return Format(int(text))
+    if text not in _BY_NAME:
+        raise unknown("format", name, _BY_NAME, ", ".join(NAMED) + ", or give a number of bits")
+    return _BY_NAME[text]

@@ -1,0 +1,78 @@
+"""A machine is what an algorithm runs on: it stores matrices, and supplies the `fl` that the kernels take."""
+
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .data import Data, finite
+from .formats import fits_binary64
+from .public import Arithmetic, next_rounding
+
+# A matrix as the kernels take it: indexed [row, column, plane], with contiguous columns.
+Work: TypeAlias = NDArray[Any]
+
+
+class Machine(Protocol):
+    compiled: bool
+
+    def operator(self) -> Any:
+        """The `fl` for one run of an algorithm, with random draws of its own."""
+
+    def load(self, data: Data) -> Work:
+        """A new matrix, from data of two dimensions."""
+
+    def zeros(self, rows: int, columns: int) -> Work:
+        """A new matrix of the zero that changes nothing when added, not even the sign of another zero."""
+
+    def add(self, X: Work, W: Work) -> None:
+        """X ← X + W."""
+
+    def overflowed(self, W: Work) -> bool: ...
+
+
+def allocate(rows: int, columns: int, planes: int, dtype: Any = np.float64) -> Work:
+    """An uninitialised matrix."""
+    if dtype == object or rows < 32:
+        return np.empty((planes, columns, rows), dtype).T
+    # Columns start on cache lines, an odd number of them apart, so that they do not crowd into a few cache sets.
+    height = (-(-rows // 8) | 1) * 8
+    buffer = np.empty(planes * columns * height + 8)
+    start = -buffer.ctypes.data // 8 % 8
+    return buffer[start : start - 8].reshape(planes, columns, height).T[:rows]
+
+
+def copy(W: Work, rows: Any = slice(None)) -> Work:
+    """A new matrix with these rows of W."""
+    chosen = W[rows]
+    result = allocate(*chosen.shape, dtype=W.dtype)
+    result[...] = chosen
+    return result
+
+
+class Rounded:
+    """Every operation rounded, beginning with the inputs. With `trap`, every overflow gives an infinity."""
+
+    def __init__(self, fl: Arithmetic, trap: bool) -> None:
+        self.fl, self.trap = fl, trap
+        self.compiled = fits_binary64(fl.format)
+
+    def operator(self) -> Any:
+        return next_rounding(self.fl, self.trap).operator()
+
+    def load(self, data: Data) -> Work:
+        rounded = next_rounding(self.fl, self.trap).apply("convert", data)
+        W = allocate(len(data), data.shape[1], 1, rounded.dtype)
+        W[:, :, 0] = rounded
+        return W
+
+    def zeros(self, rows: int, columns: int) -> Work:
+        W = allocate(rows, columns, 1, np.float64 if self.compiled else object)
+        W[...] = 0.0 if self.fl.rounding == "down" else -0.0
+        return W
+
+    def add(self, X: Work, W: Work) -> None:
+        X[...] = next_rounding(self.fl, self.trap).apply("add", X, W)
+
+    def overflowed(self, W: Work) -> bool:
+        return not finite(W).all()

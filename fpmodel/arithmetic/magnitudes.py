@@ -1,0 +1,137 @@
+"""Absolute values to 53 bits, with no limit on the exponent: norms and condition numbers can leave float64's range."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import ratio
+from .data import Data, each
+from .ratio import Ratio, Scalar
+
+_ZERO = -(2**40)  # the exponent of zero
+
+
+@functools.cache
+def _context() -> Any:
+    import mpmath
+
+    return mpmath.MPContext()
+
+
+def real(x: Any) -> Any:
+    """A scalar with 53 bits and an unlimited exponent, independent of mpmath's global precision."""
+    return _context().mpf(x)
+
+
+def quotient(a: Any, b: Any) -> Any:
+    """a / b for non-negative reals, where 0/0 is 0 and r/0 is infinite."""
+    return a / b if b else real(math.inf if a else 0)
+
+
+def figure(x: Any) -> Any:
+    """A real as users get it: a float, or an mpmath number if it lies beyond the floats."""
+    value = ratio.exact(x)
+    return ratio.to_mpf(value) if isinstance(value, Ratio) and abs(value.exponent()) > 1021 else float(value)
+
+
+class Magnitudes:
+    """The finite non-negative array values·2^exponents."""
+
+    def __init__(self, values: NDArray[Any], exponents: Any = None) -> None:
+        self.values, self.exponents = values, exponents
+
+    @classmethod
+    def of(cls, data: Data) -> "Magnitudes":
+        if data.dtype != object:
+            return cls(np.abs(data))
+        exponents = each(_exponent, data)
+        return cls(each(_significand, data, exponents).astype(np.float64), exponents.astype(np.int64))
+
+    @classmethod
+    def ones(cls, n: int) -> "Magnitudes":
+        return cls(np.ones(n))
+
+    def select(self, function: Any) -> "Magnitudes":
+        """Apply a function that only moves, repeats or zeroes entries."""
+        return Magnitudes(function(self.values), None if self.exponents is None else function(self.exponents))
+
+    def __getitem__(self, index: Any) -> "Magnitudes":
+        return self.select(lambda array: array[index])
+
+    def _normal(self) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+        fractions, exponents = np.frexp(self.values)
+        exponents = exponents.astype(np.int64) + (0 if self.exponents is None else self.exponents)
+        return fractions, np.where(fractions == 0, _ZERO, exponents)
+
+    def floats(self) -> tuple[NDArray[np.float64], int]:
+        """F and e with self = F·2^e and F below 1. Entries far below the largest become zero."""
+        fractions, exponents = self._normal()
+        top = int(exponents.max())
+        return _shifted(fractions, exponents - top), top
+
+    def __add__(self, other: "Magnitudes") -> "Magnitudes":
+        (a, ea), (b, eb) = self._normal(), other._normal()
+        top = np.maximum(ea, eb)
+        return Magnitudes(_shifted(a, ea - top) + _shifted(b, eb - top), top)
+
+    def __matmul__(self, vector: "Magnitudes") -> "Magnitudes":
+        # einsum, unlike BLAS, gives the same bits with any number of threads.
+        x, ex = vector._normal()
+        top = ex.max()
+        result = Magnitudes(np.zeros(len(self.values)), np.full(len(self.values), top))
+        redo = np.ones(len(self.values), bool)
+        if self.exponents is None and ((ex > top - 900) | (x == 0)).all():
+            with np.errstate(over="ignore", under="ignore"):
+                result.values = np.einsum("ij,j->i", self.values, _shifted(x, ex - top))
+            redo = ~((result.values > 1e-250) & (result.values < math.inf))
+        if redo.any():
+            a, ea = self[redo]._normal()
+            tops = (ea + ex).max(axis=1)
+            result.values[redo] = _shifted(a * x, ea + ex - tops[:, None]).sum(axis=1)
+            result.exponents[redo] = tops
+        return result
+
+    def row_sums(self) -> "Magnitudes":
+        return self @ Magnitudes.ones(self.values.shape[1])
+
+    def max(self) -> Any:
+        fractions, exponents = self._normal()
+        return _scalar(fractions[exponents == exponents.max()].max(), exponents.max())
+
+    def min(self) -> Any:
+        fractions, exponents = self._normal()
+        return _scalar(fractions[exponents == exponents.min()].min(), exponents.min())
+
+    def max_ratio(self, other: "Magnitudes") -> Any:
+        """The largest of self / other, entry by entry, where 0/0 is 0 and r/0 is infinite."""
+        (a, ea), (b, eb) = self._normal(), other._normal()
+        if ((b == 0) & (a > 0)).any():
+            return real(math.inf)
+        return Magnitudes(a / np.where(b == 0, 1, b), ea - eb).max()
+
+
+def _shifted(values: NDArray[np.float64], exponents: NDArray[np.int64]) -> NDArray[np.float64]:
+    with np.errstate(under="ignore"):
+        return np.ldexp(values, np.maximum(exponents, -1100).astype(np.intc))
+
+
+def _scalar(fraction: float, exponent: int) -> Any:
+    return _context().ldexp(real(float(fraction)), int(exponent))
+
+
+def _exponent(x: Scalar) -> int:
+    return x.exponent() if isinstance(x, Ratio) else 0
+
+
+def _significand(x: Scalar, exponent: int) -> float:
+    return abs(float(Ratio(x.n, x.d, x.e - exponent) if isinstance(x, Ratio) else x))
+
+
+def show(x: Any, digits: int = 3) -> str:
+    """A number of any size, for a message."""
+    if isinstance(x := figure(x), float):
+        return f"{x:.{digits}g}"
+    return str(_context().nstr(x, digits))

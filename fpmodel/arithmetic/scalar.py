@@ -1,0 +1,138 @@
+"""Correctly rounded operations on exact scalars, in integers: for wide formats, and operands that no float holds."""
+
+import math
+from typing import Any
+
+from fpmodel_kernels import draws
+from fpmodel_kernels.status import EQUAL, LARGER, SMALLER
+
+from . import ratio
+from .formats import Format, least_exponent
+from .modes import MODES
+from .ratio import Ratio, Scalar, regular
+
+# Bits kept beyond the last place where a result is cut short. Stochastic rounding looks at 52.
+_GUARD = 80
+
+
+class ScalarRounder:
+    """The counterpart of the kernels' `Rounder`, with the same results and the same random draws.
+
+    With `trap`, every overflow gives an infinity, whatever the format and the rounding would make of it.
+    """
+
+    def __init__(self, format: Format, rounding: str, fused: bool = False, trap: bool = False, key: int = 0) -> None:
+        self.format, self.rounding, self.fused, self.key = format, rounding, fused, key
+        self._mode, self._least = MODES[rounding], least_exponent(format)
+        self._largest = Ratio(2**format.precision - 1 - format.top_is_nan, 1, format.emax - format.precision + 1)
+        stand_ins: dict[str, Scalar] = {"inf": math.inf, "saturate": self._largest, "nan": math.nan}
+        self.infinity = stand_ins["inf" if trap else format.overflow]
+        clamps = self._mode.clamps_positive, self._mode.clamps_negative
+        self.beyond = [self._largest if clamp and not trap else self.infinity for clamp in clamps]
+
+    def convert(self, site: int, x: Scalar) -> Scalar:
+        x = regular(x)
+        if not isinstance(x, Ratio):
+            return x if not math.isinf(x) else self.infinity if x > 0 else -self.infinity
+        negative, exponent = x.n < 0, x.exponent()
+        last = self._least if exponent < self.format.emin else exponent - self.format.precision + 1
+        n, d = x.scaled(-min(last, exponent + _GUARD))  # What lies further below the last place is just "tiny".
+        count, remainder = divmod(abs(n), d)
+        if remainder and self._goes_up(site, negative, count, remainder, d):
+            count += 1
+        result: Scalar = Ratio(count, 1, last) if count else 0.0
+        if max(exponent, last) >= self.format.emax - 1 and ratio.order(result, self._largest) > 0:
+            result = self.beyond[negative]
+        return -result if negative else result
+
+    def _goes_up(self, site: int, negative: bool, count: int, n: int, d: int) -> bool:
+        """Does the magnitude count + n/d become count + 1?"""
+        mode = self._mode
+        if mode.stochastic:
+            draw: int = draws.scramble(site) >> 12
+            return draw < 2**51 if self.rounding == "stochastic_equal" else n << 52 > draw * d
+        excess = 2 * n - int(2 * (mode.threshold_negative if negative else mode.threshold_positive)) * d
+        bar = mode.bar_odd if count & 1 else mode.bar_even
+        return bar <= 0 and (excess > 0 or (excess == 0 and bar < 0))
+
+    def add(self, site: int, a: Scalar, b: Scalar) -> Scalar:
+        a, b = regular(a), regular(b)
+        if isinstance(a, Ratio) and isinstance(b, Ratio):
+            if a.exponent() < b.exponent():
+                a, b = b, a
+            # A term far below the other can only decide the rounding by its sign, so bring it up to that distance.
+            floor = min(a.e, a.exponent() - self.format.precision) - a.d.bit_length() - _GUARD
+            if b.exponent() < floor:
+                b = Ratio(-1 if b.n < 0 else 1, 1, floor)
+        elif not (ratio.is_finite(a) and ratio.is_finite(b)):
+            return self.convert(site, _sign_or_special(a) + _sign_or_special(b))
+        result = ratio.total(a, b)
+        if result == 0:
+            signs = ratio.is_negative(a), ratio.is_negative(b)
+            return -0.0 if (any(signs) if self.rounding == "down" else all(signs)) else 0.0
+        return self.convert(site, result)
+
+    def sub(self, site: int, a: Scalar, b: Scalar) -> Scalar:
+        return self.add(site, a, -b)
+
+    def mul(self, site: int, a: Scalar, b: Scalar) -> Scalar:
+        return self.convert(site, _product(a, b))
+
+    def fma(self, site: int, a: Scalar, b: Scalar, c: Scalar) -> Scalar:
+        return self.add(site, _product(a, b), c)
+
+    def div(self, site: int, a: Scalar, b: Scalar) -> Scalar:
+        b = regular(b)
+        if isinstance(b, Ratio):
+            return self.mul(site, a, Ratio(-b.d if b.n < 0 else b.d, abs(b.n), -b.e))
+        return self.mul(site, a, math.copysign(math.inf, b) if b == 0 else 1 / b)
+
+    def sqrt(self, site: int, a: Scalar) -> Scalar:
+        a = regular(a)
+        if not isinstance(a, Ratio) or a.n < 0:
+            return math.nan if _sign_or_special(a) < 0 else self.convert(site, a)
+        shift = self.format.precision + _GUARD - a.exponent() // 2
+        n, d = a.scaled(2 * shift)
+        root = math.isqrt(n // d)
+        return self.convert(site, Ratio(2 * root + (root * root * d != n), 1, -shift - 1))
+
+    # The primitives of the kernels, for matrices of exact scalars.
+
+    def update(self, C: Any, A: Any, B: Any, rows: Any, columns: Any, ks: Any, sign: float, labels: Any) -> None:
+        for j in range(*columns):
+            for k in range(ks[0], ks[1], 1 if ks[0] <= ks[1] else -1):
+                b = B[k, j, 0]
+                for i, site in self._sites(rows, j, k, labels):
+                    if self.fused:
+                        C[i, j, 0] = self.fma(site + draws.FIRST, A[i, k, 0], b if sign > 0 else -b, C[i, j, 0])
+                    else:
+                        product = self.mul(site + draws.FIRST, A[i, k, 0], b)
+                        C[i, j, 0] = self.add(site + draws.SECOND, C[i, j, 0], product if sign > 0 else -product)
+
+    def divide(self, X: Any, rows: Any, columns: Any, T: Any, k: int, labels: Any) -> None:
+        for j in range(*columns):
+            for i, site in self._sites(rows, j, k, labels):
+                X[i, j, 0] = self.div(site, X[i, j, 0], T[k, k, 0])
+
+    def order(self, A: Any, a: tuple[int, int], b: tuple[int, int]) -> int:
+        return (SMALLER, EQUAL, LARGER)[1 + ratio.order(A[*a, 0], A[*b, 0])]
+
+    def is_zero(self, A: Any, i: int, j: int) -> bool:
+        return bool(A[i, j, 0] == 0)
+
+    def _sites(self, rows: tuple[int, int], j: int, k: int, labels: Any) -> list[tuple[int, int]]:
+        if not self._mode.stochastic:
+            return [(i, 0) for i in range(*rows)]
+        return [(i, draws.matrix_site(self.key, int(labels[i]), int(j), int(k))) for i in range(*rows)]
+
+
+def _sign_or_special(x: Scalar) -> float:
+    """A float that behaves like x beside zeros, infinities and NaN."""
+    return (-1.0 if x.n < 0 else 1.0) if isinstance(x, Ratio) else x
+
+
+def _product(a: Scalar, b: Scalar) -> Scalar:
+    a, b = regular(a), regular(b)
+    if isinstance(a, Ratio) and isinstance(b, Ratio):
+        return Ratio(a.n * b.n, a.d * b.d, a.e + b.e)
+    return _sign_or_special(a) * _sign_or_special(b)

@@ -1,0 +1,63 @@
+"""A thread pool for kernels that free the GIL. Unlike numba's own threading layers, it is thread-safe and fork-safe."""
+
+import functools
+import os
+from collections import deque
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor, wait
+
+from .errors import InputError
+
+_LIMITS = ("FPMODEL_NUM_THREADS", "NUMBA_NUM_THREADS", "OMP_NUM_THREADS")
+
+
+def thread_count() -> int:
+    """The first limit that the environment sets, or else the processors that this process may use."""
+    for name in _LIMITS:
+        text = os.environ.get(name, "").partition(",")[0].strip()
+        if text.isdecimal() and int(text) > 0:
+            return int(text)
+        if text and name == _LIMITS[0]:
+            raise InputError(f"{name} must be a positive integer, not {text!r}.")
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@functools.cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(max_workers=256, thread_name_prefix="fpmodel")  # Threads start only when needed.
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
+def run_all(tasks: Iterable[Callable[[], object]], parallel: bool = True) -> None:
+    """Run independent tasks, begun in order. The caller works too, and can be interrupted between its tasks."""
+    queue = deque(tasks)
+
+    def work() -> None:
+        try:
+            while True:
+                try:
+                    task = queue.popleft()
+                except IndexError:
+                    return
+                task()
+        finally:
+            queue.clear()
+
+    helpers = min(thread_count(), len(queue)) - 1 if parallel and len(queue) > 1 else 0
+    futures = [_pool().submit(work) for _ in range(helpers)]
+    try:
+        work()
+    finally:
+        started = [future for future in futures if not future.cancel()]
+        if started:
+            wait(started)
+    for future in started:
+        future.result()
+
+
+def spans(start: int, stop: int, length: int) -> list[tuple[int, int]]:
+    """range(start, stop), cut into pieces of this length."""
+    return [(first, min(first + length, stop)) for first in range(start, stop, length)]

@@ -1,0 +1,1 @@
+"""Factorizations, solves, refinement, backward errors and condition numbers."""

@@ -1,0 +1,89 @@
+"""Linear algebra with every operation rounded, for users' arrays. Inputs are rounded first, and never changed."""
+
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arithmetic.data import as_data
+from ..arithmetic.errors import InputError, choice, flag
+from ..arithmetic.machine import Rounded
+from ..arithmetic.public import as_arithmetic
+from . import algorithms
+from .algorithms import PIVOTINGS, Factors
+from .inputs import columns, right_hand_sides, square_matrix
+from .run import Run, values
+
+
+class LU:
+    """A factorization with A[rows][:, cols] ≈ L @ U."""
+
+    def __init__(self, run: Run, factors: Factors) -> None:
+        self._run, self._factors = run, factors
+
+    @property
+    def rows(self) -> NDArray[np.int64]:
+        return self._factors.rows.copy()
+
+    @property
+    def cols(self) -> NDArray[np.int64]:
+        return self._factors.columns.copy()
+
+    @cached_property
+    def L(self) -> NDArray[Any]:
+        identity = np.eye(len(self._factors.packed))[:, :, None]
+        return values(np.where(self._below(), self._factors.packed, identity))
+
+    @cached_property
+    def U(self) -> NDArray[Any]:
+        return values(np.where(self._below(), 0.0, self._factors.packed))
+
+    def _below(self) -> NDArray[np.bool_]:
+        return np.tri(len(self._factors.packed), k=-1, dtype=bool)[:, :, None]
+
+    def solve(self, b: Any) -> NDArray[Any]:
+        """The solution for a vector or for each column of a matrix, by substitution in the same arithmetic."""
+        run, b = self._run, right_hand_sides(b, len(self._factors.packed))
+        return values(run.checked(self._factors.solve(run, run.enter(b, "b")), "The substitution"), like=b)
+
+    def __repr__(self) -> str:
+        return f"<LU factors of order {len(self._factors.packed)} in {self._run.fl.format.name}>"
+
+
+def lu(A: Any, fl: Any, pivoting: str = "partial") -> LU:
+    """Gaussian elimination with "none", "partial", "rook" or "complete" pivoting.
+
+    Step k divides by the pivot, then does a_ij ← fl(a_ij - fl(l_ik·u_kj)). Of equal candidates for the pivot, the
+    first wins. Overflow and zero pivots raise a `Breakdown`.
+    """
+    run, A, pivoting = Run(fl), square_matrix(A), choice("pivoting", pivoting, PIVOTINGS)
+    return LU(run, run.factor(partial(algorithms.factorize, pivoting=pivoting), A, pivoting))
+
+
+def solve_triangular(T: Any, b: Any, fl: Any, lower: bool = True) -> NDArray[Any]:
+    """Forward or back substitution, column by column. As in LAPACK, the other triangle of T is ignored."""
+    run, lower, T = Run(fl), flag("lower", lower), as_data(T, "T")
+    if T.ndim == 2:
+        keep = np.tri(*T.shape, dtype=bool) if lower else ~np.tri(*T.shape, k=-1, dtype=bool)
+        T = np.where(keep, T, 0.0)
+    T = square_matrix(T, "T")
+    b = right_hand_sides(b, len(T))
+    triangle, X = run.enter(T, "T"), run.enter(b, "b")
+    run.check_diagonal(T, triangle)
+    algorithms.substitute(run, triangle, X, lower)
+    return values(run.checked(X, "The substitution"), like=b)
+
+
+def matmul(A: Any, B: Any, fl: Any) -> Any:
+    """A @ B for matrices and vectors. Each entry sums its rounded products with k ascending.
+
+    Like the elementwise operations it lets infinities and NaN through, and raises no `Breakdown`.
+    """
+    machine, A, B = Rounded(as_arithmetic(fl), trap=False), as_data(A, "A"), as_data(B, "B")
+    if A.ndim not in (1, 2) or B.ndim not in (1, 2):
+        raise InputError(f"matmul takes matrices and vectors, not arrays of shapes {A.shape} and {B.shape}.")
+    if A.shape[-1] != len(B):
+        raise InputError(f"The shapes {A.shape} and {B.shape} do not fit: {A.shape[-1]} columns against {len(B)} rows.")
+    C = algorithms.product(machine, machine.load(np.atleast_2d(A)), machine.load(columns(B)))
+    return values(C).reshape(A.shape[:-1] + B.shape[1:])[()]

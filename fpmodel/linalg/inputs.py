@@ -1,0 +1,53 @@
+"""Matrices and right-hand sides from callers, checked and made exact."""
+
+from typing import Any
+
+import numpy as np
+
+from ..arithmetic.data import Data, as_data, finite
+from ..arithmetic.errors import InputError
+
+
+def finite_data(x: Any, name: str) -> Data:
+    data = as_data(x, name)
+    good = finite(data)
+    if not good.all():
+        index = tuple(np.argwhere(~good)[0].tolist()) if data.ndim else ()
+        place = ", ".join(f"{axis} {i + 1}" for axis, i in zip(("row", "column"), index, strict=False))
+        raise InputError(f"{name} must be finite, but has the non-finite entry {data[index]} in {place or 'it'}.")
+    return data
+
+
+def square_matrix(A: Any, name: str = "A") -> Data:
+    data = as_data(A, name)
+    if data.size == 0:
+        raise InputError(f"{name} is empty: its shape is {data.shape}.")
+    if data.ndim != 2:
+        raise InputError(f"{name} must be a square matrix with 2 dimensions, but its shape is {data.shape}.")
+    if data.shape[0] != data.shape[1]:
+        raise InputError(f"{name} is not square: it has {data.shape[0]} rows and {data.shape[1]} columns.")
+    return finite_data(data, name)
+
+
+def right_hand_sides(b: Any, n: int, name: str = "b") -> Data:
+    """A vector, or a matrix of columns, of length n. None stands for the default right-hand side."""
+    data = np.random.default_rng(0).random(n) if b is None else as_data(b, name)
+    if data.ndim not in (1, 2):
+        raise InputError(f"{name} must be a vector of length {n}, but its shape is {data.shape}.")
+    if len(data) != n:
+        raise InputError(f"{name} has the wrong length: {len(data)}, where the matrix needs {n}.")
+    return finite_data(data, name)
+
+
+def vector(b: Any, n: int, name: str = "b") -> Data:
+    """One vector of length n, which may be given as a row or a column."""
+    if b is not None:
+        b = as_data(b, name)
+        if b.ndim == 2 and min(b.shape) > 1:
+            raise InputError(f"{name} must be one vector of length {n}, but its shape is {b.shape}.")
+        b = b.ravel() if b.ndim == 2 else b
+    return right_hand_sides(b, n, name)
+
+
+def columns(data: Data) -> Data:
+    return data[:, None] if data.ndim == 1 else data

@@ -1,0 +1,70 @@
+"""A run with every operation rounded: its machine, and the reasons it gives when it breaks down."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arithmetic.data import Data, published
+from ..arithmetic.formats import Format
+from ..arithmetic.machine import Rounded, Work
+from ..arithmetic.magnitudes import Magnitudes, show
+from ..arithmetic.public import as_arithmetic
+from .breakdown import RangeOverflow, SingularMatrix, ZeroPivot
+from .inputs import columns
+from .singular import exact_zero_pivot, needs_pivoting, refuse_singular
+
+T = TypeVar("T")
+
+
+def ends_at(format: Format) -> str:
+    return f"{format.name} ends at {show(format.largest, 5)}"
+
+
+class Run(Rounded):
+    """An overflow ends the run, even in a rounding that would clamp it, unless the format is meant to saturate."""
+
+    def __init__(self, fl: Any, trap: bool | None = None) -> None:
+        fl = as_arithmetic(fl)
+        super().__init__(fl, fl.format.overflow != "saturate" if trap is None else trap)
+        self._format = fl.format
+
+    def enter(self, data: Data, name: str) -> Work:
+        """An input, rounded."""
+        W = self.load(columns(data))
+        if self.overflowed(W):
+            largest, format = show(Magnitudes.of(data).max()), self._format
+            raise RangeOverflow(f"{name} overflows {format.name}: its largest entry is {largest} and {ends_at(format)}.")
+        return W
+
+    def checked(self, W: Work, what: str) -> Work:
+        if self.overflowed(W):
+            raise RangeOverflow(f"{what} overflows: {ends_at(self._format)}.")
+        return W
+
+    def factor(self, algorithm: Callable[["Run", Work], T], A: Data, pivoting: str) -> T:
+        """Apply a factorization to A, and explain it if it breaks down."""
+        W = self.enter(A, "A")
+        try:
+            return algorithm(self, W)
+        except RangeOverflow as error:
+            raise RangeOverflow(f"{error} overflows: {ends_at(self._format)}.", error.index) from None
+        except ZeroPivot as error:
+            refuse_singular(A)
+            assert error.index is not None
+            if pivoting == "none" and exact_zero_pivot(A, pivoting) == error.index:
+                raise needs_pivoting(error.index) from None
+            reason = f"{error} comes out as zero in {self._format.name}, although A is not singular."
+            raise ZeroPivot(reason, error.index) from None
+
+    def check_diagonal(self, T: Data, rounded: Work) -> None:
+        for k in np.flatnonzero(np.diagonal(T) == 0)[:1].tolist():
+            raise SingularMatrix(f"T is exactly singular: diagonal entry {k + 1} is zero.", k)
+        for k in np.flatnonzero(np.diagonal(rounded[:, :, 0]) == 0)[:1].tolist():
+            raise ZeroPivot(f"Diagonal entry {k + 1} of T underflows to zero in {self._format.name}.", k)
+
+
+def values(W: Work, like: Data | None = None) -> NDArray[Any]:
+    """A rounded matrix as users get it, as a vector if `like` is one."""
+    return published(np.array(W[:, 0, 0] if like is not None and like.ndim == 1 else W[:, :, 0], order="C"))

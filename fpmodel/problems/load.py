@@ -1,0 +1,54 @@
+"""From a file name or a gallery spec to a problem."""
+
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arithmetic.errors import InputError, InputTypeError, choice
+from . import gallery, matrix_market
+from .problem import Problem
+from .text import number, read_lines, whole_number
+
+
+def load(source: str | os.PathLike[str]) -> Problem:
+    """A Matrix Market file, also as .gz or .bz2, or a matrix of the gallery such as "hilbert:20"."""
+    if not isinstance(source, str | os.PathLike):
+        raise InputTypeError(f"Expected a file name or a spec such as 'hilbert:20', not {type(source).__name__}.")
+    text = os.fspath(source)
+    if not os.path.exists(text) and (re.match(r"\w\w+:(?![\\/])", text) or text.lower() in gallery.__all__):
+        return _from_gallery(text)
+    lines = read_lines(Path(text))
+    if not matrix_market.has_banner(lines):
+        cause = "it does not begin with %%MatrixMarket" if any(map(str.strip, lines)) else "it is empty"
+        raise InputError(f"{text} is not a Matrix Market file: {cause}.")
+    return Problem(Path(re.sub(r"\.(gz|bz2)$", "", text)).stem, matrix_market.parse(lines, text))
+
+
+def load_vector(path: str) -> NDArray[Any]:
+    """A right-hand side: a Matrix Market file, or numbers in one column or one row."""
+    lines = read_lines(Path(path))
+    if matrix_market.has_banner(lines):
+        return matrix_market.parse(lines, path)
+    rows: list[list[float]] = []
+    for index, line in enumerate(lines, 1):
+        try:
+            if row := [number(word) for word in re.split("[#%]", line)[0].split()]:
+                rows.append(row)
+            if row and len(rows) > 1 and max(len(rows[0]), len(row)) > 1:
+                raise InputError("A right-hand side must be one column or one row of numbers.")
+        except InputError as error:
+            raise InputError(f"{path}, line {index}: {error}") from None
+    return np.array(rows, np.float64).ravel()
+
+
+def _from_gallery(spec: str) -> Problem:
+    name, _, order = spec.partition(":")
+    name = choice("gallery matrix", name, gallery.__all__)
+    if not order:
+        raise InputError(f"{name} needs its order, as in {name}:10.")
+    problem: Problem = getattr(gallery, name)(whole_number(order))
+    return problem

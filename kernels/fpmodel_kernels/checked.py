@@ -1,0 +1,173 @@
+"""Checked arithmetic: high precision that knows how far it can be trusted, and knows an exact equality when it is one.
+
+A number takes `words + 3` planes:
+
+- its value, as an unevaluated sum of binary64 words (two are a double-double, four a quad-double);
+- two probes. Each operation adds to them a random error well above its real one, and carries the operands' probes along
+  to first order. Their size estimates the error with cancellation taken into account, which intervals would not;
+- its exact value modulo a prime near 2^50. Different residues prove two numbers different. Equal residues of numbers
+  that also agree within their errors are taken as equality.
+
+A number that cannot be vouched for gets NaN probes, and so does all that depends on it.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+from . import draws
+from .accumulate import Number
+from .error_free import two_product, two_sum
+from .lanes import Lanes, Variables, floor, fma, loop, where
+from .rounding import FRACTION, ONE, SIGN
+
+# Underflow can cost an operation a few times 2^-1074, however small its operands.
+NOISE_FLOOR = 2.0**-1000
+
+
+class _Fields(NamedTuple):
+    prime: Any
+    key: Any
+
+
+class Checked(_Fields):
+    words: int
+    planes: int
+    noise: float  # the relative error that the probes assume of one operation
+
+
+class DoubleDouble(Checked):
+    words, planes, noise = 2, 5, 2.0**-98
+
+
+class QuadDouble(Checked):
+    words, planes, noise = 4, 7, 2.0**-188
+
+
+def radius(x: Number) -> Lanes:
+    return abs(x[-3]) + abs(x[-2])
+
+
+def is_zero(x: Number) -> Lanes:
+    return (x[0] == 0) & (x[-1] == 0) & (x[-2] == 0)
+
+
+class Accumulate:
+    """c ← c ± a·b. The state is the number, then the total size of what has been rounded on the way."""
+
+    def __init__(self, fl: Checked) -> None:
+        self.fl = fl
+        self.registers = 2 if fl.words == 2 else 1
+
+    def begin(self, c: Number) -> list[Lanes]:
+        return [*c, abs(c[0])]
+
+    def step(self, state: list[Lanes], sign: Lanes, a: Number, b: Number, site: Lanes) -> list[Lanes]:
+        n, b = self.fl.words, [sign * x for x in b]
+        words = _sweep(_add_product(state[:n], a[:n], b[:n]))
+        probes = [fma(a[i], b[0], fma(a[0], b[i], state[i])) for i in (n, n + 1)]
+        residue = _modular_fma(self.fl, a[-1], b[-1], state[-2])
+        return [*words, *probes, residue, fma(abs(a[0]), abs(b[0]), state[-1] + abs(words[0]))]
+
+    def finish(self, state: list[Lanes], site: Lanes) -> tuple[Number, bool]:
+        return _settle(self.fl, state[:-1], state[-1], site), True
+
+
+def prepare_divisor(fl: Checked, d: Number) -> Number:
+    """d with its residue inverted (Fermat), and distrusted if first order would not hold in a quotient."""
+    exponent = (fl.prime - 2).bits() & FRACTION | (1 << 52)  # The prime has 50 bits, so this is 8·(prime - 2).
+    inverse = Variables([d[-1].constant(1)])
+    with loop(exponent.constant(0), 50) as i:
+        [x] = inverse.get()
+        x = _modular_fma(fl, x, x, 0.0)
+        inverse.set([where(((exponent >> (52 - i)) & 1) == 1, _modular_fma(fl, x, d[-1], 0.0), x)])
+    sound = (abs(d[0]) > 16 * radius(d)) & (d[-1] != 0)
+    return [*d[:-2], where(sound, d[-2], math.nan), *inverse.get()]
+
+
+def divide(fl: Checked, a: Number, d: Number, site: Lanes) -> Number:
+    """a / d for a prepared d, by long division."""
+    n = fl.words
+    remainder, words = a[:n], []
+    for _ in range(n):
+        words.append(remainder[0] / d[0])
+        remainder = _normalise(_add_product(remainder, [-words[-1]], d[:n]))
+    probes = [fma(-words[0], d[i], a[i]) / d[0] for i in (n, n + 1)]
+    return _settle(fl, [*words, *probes, _modular_fma(fl, a[-1], d[-1], 0.0)], 4 * abs(words[0]), site)
+
+
+def excess(fl: Checked, a: Number, b: Number) -> tuple[Lanes, Lanes]:
+    """|a| - |b|, which is 0 for an exact tie, and whether its sign is certain."""
+    n = fl.words
+    signs = [where(x[0] < 0, -1.0, 1.0) for x in (a, b)]
+    difference = _normalise(_add_product([signs[0] * x for x in a[:n]], [-signs[1]], b[:n]))[0]
+    doubt = radius(a) + radius(b) + fl.noise * abs(a[0])
+    tie = (abs(difference) <= 1024 * doubt) & (abs(a[-1]) == abs(b[-1]))
+    return where(tie, 0.0, difference), tie | (abs(difference) > doubt)
+
+
+def residue_of(fl: Checked, significand: Lanes, power: Lanes) -> Lanes:
+    """The residue of an integer below 2^53 times a residue."""
+    return _reduce(fl, _modular_fma(fl, _reduce(fl, significand), power, 0.0))
+
+
+def _settle(fl: Checked, x: Number, size: Lanes, site: Lanes) -> Number:
+    """Put x in normal form, charge its probes for roundings of this total size, and make an exact zero a plain 0."""
+    n = fl.words
+    bits = draws.scramble(site)
+    noise = fma(size, fl.noise, NOISE_FLOOR)
+    # Each half of the random bits makes a factor in ±[1, 2).
+    factors = [((half & (SIGN | FRACTION)) | ONE).as_float() for half in (bits, bits << 32)]
+    x = [*_normalise(x[:n]), *(fma(r, noise, x[n + i]) for i, r in enumerate(factors)), _reduce(fl, x[-1])]
+    vanishes = x[-1] == 0
+    zero = vanishes & (abs(x[0]) <= 1024 * radius(x))
+    x[-2] = where(vanishes, math.nan, x[-2])  # Unless it is zero, it is a multiple of the prime: try another.
+    return [where(zero, 0.0, plane) for plane in x]
+
+
+def _add_product(c: list[Lanes], a: list[Lanes], b: list[Lanes]) -> list[Lanes]:
+    """The words of c + a·b. Word k sums the terms of size 2^(-53k) and hands its errors to word k + 1."""
+    words: list[Lanes] = []
+    carried: list[Lanes] = []
+    for k, total in enumerate(c):
+        pairs = [(a[i], b[k - i]) for i in range(min(k + 1, len(a)))]
+        terms, carried = carried, []
+        if k == len(c) - 1:
+            for x, y in pairs:
+                total = fma(x, y, total)
+            return [*words, sum(terms, total)]
+        for x, y in pairs:
+            product, error = two_product(x, y)
+            terms.append(product)
+            carried.append(error)
+        for term in terms:
+            total, error = two_sum(total, term)
+            carried.append(error)
+        words.append(total)
+    return words
+
+
+def _sweep(words: list[Lanes]) -> list[Lanes]:
+    """The same sum, with as much as fits moved toward the first word."""
+    words = list(words)
+    for k in reversed(range(len(words) - 1)):
+        words[k], words[k + 1] = two_sum(words[k], words[k + 1])
+    return words
+
+
+def _normalise(words: list[Lanes]) -> list[Lanes]:
+    for _ in words[1:]:
+        words = _sweep(words)
+    return words
+
+
+def _modular_fma(fl: Checked, a: Lanes, b: Lanes, c: Lanes | float) -> Lanes:
+    """a·b + c, less a multiple of the prime that leaves it smaller than the prime. Every step is exact."""
+    hi, lo = two_product(a, b)
+    quotient = floor(fma(hi + c, fl.prime.constant(1) / fl.prime, 0.5))
+    return (fma(-quotient, fl.prime, hi) + lo) + c
+
+
+def _reduce(fl: Checked, x: Lanes) -> Lanes:
+    """The one residue of x that lies within half the prime of zero."""
+    x = fma(-floor(fma(x, fl.prime.constant(1) / fl.prime, 0.5)), fl.prime, x)
+    return where(x + x > fl.prime, x - fl.prime, where(x + x < -fl.prime, x + fl.prime, x))

@@ -1,0 +1,98 @@
+"""Gaussian elimination, in place: L below the diagonal and U on and above it."""
+
+from .jit import Indices, Matrix, Operator, Span, inner, kernel
+from .primitives import divide, is_zero, order, update
+from .status import COMPLETE, DONE, EQUAL, LARGER, MINUS, NONE, ROOK, UNDECIDED, UNSURE, ZERO_PIVOT
+
+
+@kernel
+def eliminate(
+    fl: Operator, A: Matrix, steps: Span, end: int, pivoting: int, swaps: Indices, rows: Indices, columns: Indices
+) -> tuple[int, int]:
+    """Do these steps of outer-product elimination on the columns from steps[0] to `end`.
+
+    With steps = (0, n) and end = n this is the whole factorization. Step k exchanges rows k and swaps[k], and keeps
+    the permutations `rows` and `columns` up to date. Returns a status and the step that it refers to.
+    """
+    n = A.shape[0]
+    for k in range(steps[0], steps[1]):
+        i, j, sure = _choose_pivot(fl, A, k, pivoting)
+        if not sure:
+            return UNDECIDED, k
+        if is_zero(fl, A, i, j):
+            return ZERO_PIVOT, k
+        _swap_columns(A, k, j)
+        columns[k], columns[j] = columns[j], columns[k]
+        swaps[k] = i
+        rows[k], rows[i] = rows[i], rows[k]
+        _swap_rows(A, (steps[0], end), (k, k + 1), swaps)
+
+        below, right = (k + 1, n), (k + 1, end)
+        divide(fl, A, below, (k, k + 1), A, k, rows)  # l_ik = fl(a_ik / a_kk)
+        update(fl, A, A, A, below, right, (k, k + 1), MINUS, rows)  # a_ij = fl(a_ij - fl(l_ik·u_kj))
+    return DONE, steps[1]
+
+
+@kernel
+def catch_up(fl: Operator, A: Matrix, steps: Span, columns: Span, swaps: Indices, rows: Indices) -> None:
+    """Do steps that `eliminate` has done on its panel on other columns too.
+
+    Each entry meets the same operations in the same order as without blocking. Columns of L only exchange rows.
+    """
+    _swap_rows(A, columns, steps, swaps)
+    if columns[0] >= steps[1]:
+        for k in range(steps[0], steps[1]):
+            update(fl, A, A, A, (k + 1, steps[1]), columns, (k, k + 1), MINUS, rows)
+        update(fl, A, A, A, (steps[1], A.shape[0]), columns, steps, MINUS, rows)
+
+
+@inner
+def _choose_pivot(fl: Operator, A: Matrix, k: int, pivoting: int) -> tuple[int, int, bool]:
+    n = A.shape[0]
+    if pivoting == NONE:
+        return k, k, True
+    i, j, sure = _first_largest(fl, A, (k, n), (k, n if pivoting == COMPLETE else k + 1))
+    # The rook searches its row and its column in turn, and moves only to a strictly larger entry.
+    along_row = True
+    while pivoting == ROOK and sure:
+        rows, columns = ((i, i + 1), (k, n)) if along_row else ((k, n), (j, j + 1))
+        next_i, next_j, sure = _first_largest(fl, A, rows, columns)
+        if order(fl, A, (next_i, next_j), (i, j)) != LARGER:
+            break
+        i, j, along_row = next_i, next_j, not along_row
+    return i, j, sure
+
+
+@inner
+def _first_largest(fl: Operator, A: Matrix, rows: Span, columns: Span) -> tuple[int, int, bool]:
+    """The entry of largest magnitude, and whether that is certain. Of equals, the first in the first row wins."""
+    best = rows[0], columns[0]
+    # A doubt between two entries that both lose does not matter, so a second pass starts from the winner.
+    for _ in range(2):
+        sure = True
+        for j in range(columns[0], columns[1]):
+            for i in range(rows[0], rows[1]):
+                verdict = order(fl, A, (i, j), best)
+                sure &= verdict < UNSURE
+                if verdict & LARGER or (verdict == EQUAL and i < best[0]):
+                    best = i, j
+        if sure:
+            break
+    return best[0], best[1], sure
+
+
+@inner
+def _swap_rows(A: Matrix, columns: Span, steps: Span, swaps: Indices) -> None:
+    for plane in range(A.shape[2]):
+        for j in range(columns[0], columns[1]):
+            for k in range(steps[0], steps[1]):
+                i = swaps[k]
+                A[k, j, plane], A[i, j, plane] = A[i, j, plane], A[k, j, plane]
+
+
+@inner
+def _swap_columns(A: Matrix, j: int, k: int) -> None:
+    if j != k:
+        for plane in range(A.shape[2]):
+            for i in range(A.shape[0]):
+                A[i, j, plane], A[i, k, plane] = A[i, k, plane], A[i, j, plane]

@@ -1,0 +1,61 @@
+"""`fl` as data. The fields describe a format and a rounding; the class selects the code that is compiled."""
+
+from typing import Any, NamedTuple
+
+
+class _Fields(NamedTuple):
+    # Python numbers in a call, and `Lanes` while it is compiled.
+    precision: Any
+    emin: Any
+    least: Any  # below 2^emin, numbers are multiples of 2^least
+    largest: Any
+    beyond_positive: Any  # the magnitude that an overflow gives, by its sign
+    beyond_negative: Any
+    infinity: Any  # the magnitude that an exact infinity gives
+    # A magnitude lies between neighbours n and n + 1, in units of the last place. It goes up to n + 1 if
+    # its fraction, less the threshold for its sign, exceeds the bar for the parity of n.
+    threshold_positive: Any
+    threshold_negative: Any
+    bar_even: Any
+    bar_odd: Any
+    downward: Any  # x - x is -0
+    coin: Any  # stochastic rounding goes either way with equal probability
+    key: Any
+
+
+class Rounder(_Fields):
+    """Any format whose numbers binary64 holds, in any deterministic rounding."""
+
+    planes = 1
+    stochastic = False
+    fused = False
+
+
+class Fused(Rounder):
+    """The same, with c - a·b rounded once."""
+
+    fused = True
+
+
+class Stochastic(Rounder):
+    stochastic = True
+
+
+class FusedStochastic(Stochastic):
+    fused = True
+
+
+class Hardware(Rounder):
+    """binary64 to nearest."""
+
+
+class FusedHardware(Hardware):
+    fused = True
+
+
+class Narrow(Rounder):
+    """At most 25 bits, to nearest, with subnormals, and no product of two numbers is inexact in binary64."""
+
+
+class NarrowDeep(Narrow):
+    """The same, but with a range so deep that a product can underflow in binary64."""

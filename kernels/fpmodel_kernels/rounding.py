@@ -1,0 +1,155 @@
+"""Correctly rounded operations. Each finds its exact result as (hi + lo)·2^scale and ends in `round_pair`.
+
+Every operation has two forms with the same result. The careful one takes the exponents out of its operands first, and
+is right for all of binary64, with infinities and NaN. The quick one skips that, and is right for tame operands: those
+far enough from the ends of the range that no intermediate can overflow or underflow.
+"""
+
+import math
+
+from . import draws
+from .error_free import two_fma, two_product, two_sum
+from .lanes import Lanes, Operand, copysign, floor, fma, maximum, minimum, where
+from .rounders import Rounder
+
+SIGN = 1 << 63
+EXPONENT = 0x7FF << 52
+FRACTION = (1 << 52) - 1
+ONE = 1023 << 52
+
+# Exponents of tame factors and tame terms. A product of tame factors is a tame term.
+FACTOR, TERM = 200, 420
+# A term this many binades below another can only decide a rounding by its sign, so it is moved no further down.
+NEGLIGIBLE = -300
+
+
+def tame(fl: Rounder, x: Lanes, limit: int) -> Lanes:
+    """Is x zero, or within 2^±limit? Nothing else is tame in a format whose least number is itself huge."""
+    top = where(fl.least > 100, 0.0, 2.0**limit)
+    return (abs(x) <= top) & ((abs(x) >= 2.0**-limit) | (x == 0))
+
+
+def power_of_two(exponent: Lanes) -> Lanes:
+    return ((exponent + 1023) << 52).as_float()
+
+
+def split(x: Lanes) -> tuple[Lanes, Lanes]:
+    """x = m·2^e with 1 ≤ |m| < 2. Zero, infinity and NaN stay in m; the e of zero is below all others."""
+    tiny = abs(x) < 2.0**-1022
+    bits = where(tiny, x * 2.0**64, x).bits()
+    exponent = ((bits & EXPONENT) >> 52) - where(tiny, 1023 + 64, 1023)
+    significand = ((bits & (SIGN | FRACTION)) | ONE).as_float()
+    return where((x != 0) & (abs(x) < math.inf), significand, x), where(x == 0, -10_000, exponent)
+
+
+def round_pair(fl: Rounder, hi: Lanes, lo: Lanes | None, scale: Lanes | None, site: Lanes) -> Lanes:
+    """Round (hi + lo)·2^scale, where hi is that sum rounded to binary64. Without a scale, the sum is tame."""
+    negative = hi.bits() < 0
+    size = truncated = abs(hi)
+    if lo is not None:
+        lo = (lo.bits() ^ (hi.bits() & SIGN)).as_float()
+        truncated = where(lo < 0, size.bits() - 1, size.bits()).as_float()
+
+    # The last place of the result is 2^last. Multiplying by `unit` counts in last places, exactly.
+    exponent = (truncated.bits() >> 52) - 1023
+    if scale is None:
+        last = where(exponent < maximum(fl.emin, -900), maximum(fl.least, -900), exponent - (fl.precision - 1))
+        unit = power_of_two(-last)
+    else:
+        exponent = exponent + scale
+        last = where(exponent < fl.emin, fl.least, exponent - (fl.precision - 1))
+        unit = power_of_two(minimum(maximum(scale - last, NEGLIGIBLE), 600))
+
+    below = floor(truncated * unit)
+    threshold, bar = _rule(fl, negative, below, site)
+    excess = fma(size, unit, -below) - threshold
+    if lo is not None:
+        excess = fma(lo, unit, excess)  # Rounding keeps the sign of a sum, and only the sign is used.
+    count = where(excess > bar, below + 1, below)
+
+    if scale is None:
+        result = count * power_of_two(last)
+    else:
+        # 2^last may be subnormal or too large for binary64, so it is applied in two parts.
+        part = minimum(maximum(last, -900), 900)
+        result = count * power_of_two(part) * power_of_two(minimum(last - part, 900))
+    result = where(result > fl.largest, where(negative, fl.beyond_negative, fl.beyond_positive), result)
+    if scale is not None:
+        result = where(size < math.inf, result, where(size == math.inf, fl.infinity, size))
+    return copysign(result, hi)
+
+
+def _rule(fl: Rounder, negative: Lanes, below: Lanes, site: Lanes) -> tuple[Lanes, Operand]:
+    """The threshold and the bar: see `Rounder`."""
+    if fl.stochastic:
+        uniform = ((draws.scramble(site) >> 12) | ONE).as_float() - 1
+        return where(fl.coin, where(uniform < 0.5, 0.0, 2.0), uniform), 0.0
+    odd = floor(below * 0.5) != below * 0.5
+    return where(negative, fl.threshold_negative, fl.threshold_positive), where(odd, fl.bar_odd, fl.bar_even)
+
+
+def convert(fl: Rounder, careful: bool, site: Lanes, a: Lanes) -> Lanes:
+    a, scale = split(a) if careful else (a, None)
+    return round_pair(fl, a, None, scale, site)
+
+
+def add(fl: Rounder, careful: bool, site: Lanes, a: Lanes, b: Lanes) -> Lanes:
+    scale = None
+    if careful:
+        (a, ea), (b, eb) = split(a), split(b)
+        scale = maximum(ea, eb)
+        a, b = _lowered(a, ea - scale), _lowered(b, eb - scale)
+    hi, lo = two_sum(a, b)
+    return round_pair(fl, _signed_zero(fl, hi, a, b), lo, scale, site)
+
+
+def sub(fl: Rounder, careful: bool, site: Lanes, a: Lanes, b: Lanes) -> Lanes:
+    return add(fl, careful, site, a, -b)
+
+
+def mul(fl: Rounder, careful: bool, site: Lanes, a: Lanes, b: Lanes) -> Lanes:
+    scale = None
+    if careful:
+        (a, ea), (b, eb) = split(a), split(b)
+        scale = ea + eb
+    return round_pair(fl, *two_product(a, b), scale, site)
+
+
+def div(fl: Rounder, careful: bool, site: Lanes, a: Lanes, b: Lanes) -> Lanes:
+    scale = None
+    if careful:
+        (a, ea), (b, eb) = split(a), split(b)
+        scale = ea - eb
+    hi = a / b
+    return round_pair(fl, hi, where(hi == 0, 0.0, fma(-hi, b, a) / b), scale, site)
+
+
+def sqrt(fl: Rounder, careful: bool, site: Lanes, a: Lanes) -> Lanes:
+    scale = None
+    if careful:
+        a, ea = split(a)
+        a, scale = where((ea & 1) == 1, a * 2, a), ((ea + 20_000) >> 1) - 10_000
+    hi = a.call("sqrt")
+    # One Newton step overshoots, and for 1 + 2^-52 it lands on a tie that no square root is. Hence the last factor.
+    lo = fma(-hi, hi, a) / (hi + hi) * (1 - 2.0**-53)
+    return round_pair(fl, hi, where(hi == 0, 0.0, lo), scale, site)
+
+
+def fused(fl: Rounder, careful: bool, site: Lanes, a: Lanes, b: Lanes, c: Lanes) -> Lanes:
+    """a·b + c."""
+    scale = None
+    if careful:
+        (a, ea), (b, eb), (c, ec) = split(a), split(b), split(c)
+        scale = maximum(ea + eb, ec)
+        a, c = _lowered(a, ea + eb - scale), _lowered(c, ec - scale)
+    hi, lo = two_fma(a, b, c)
+    return round_pair(fl, _signed_zero(fl, hi, a * b, c), lo, scale, site)
+
+
+def _lowered(significand: Lanes, exponent: Lanes) -> Lanes:
+    return significand * power_of_two(maximum(exponent, NEGLIGIBLE))
+
+
+def _signed_zero(fl: Rounder, total: Lanes, a: Lanes, b: Lanes) -> Lanes:
+    """When rounding down, a zero sum is -0 unless both terms are +0."""
+    return where(fl.downward & (total == 0), ((a.bits() | b.bits()) & SIGN).as_float(), total)
