@@ -8,13 +8,14 @@ from typing import Any
 import flint
 import numpy as np
 from flint import arb, arb_mat, fmpz, nmod_mat
+from numpy.typing import NDArray
 
 from fpmodel_kernels.status import EQUAL, LARGER, SMALLER, UNSURE
 
 from . import ratio
 from .checked import CheckedMachine, Measured, Undecided
 from .data import Data, each
-from .machine import Work, allocate
+from .machine import Work, allocate, copy
 from .magnitudes import Magnitudes
 from .ratio import Ratio, Scalar
 
@@ -28,9 +29,9 @@ class Balls(CheckedMachine):
 
     def __init__(self, bits: int) -> None:
         self.bits = bits
-        self.prime = 0x2B7E151628AED2A7 + 2000 * bits  # Each rung has a prime of its own.
+        self.prime = 0x2B7E151628AED2A7 + 2000 * bits  # Each rung has a prime of its own, which is 3 modulo 4.
         while not fmpz(self.prime).is_prime():
-            self.prime += 2
+            self.prime += 4
 
     @contextmanager
     def _precision(self) -> Iterator[None]:
@@ -62,6 +63,24 @@ class Balls(CheckedMachine):
         ball, residue = entry
         return (_scalar(ball.mid()), _scalar(ball.rad()), residue) if ball else (0.0, 0.0, 0)
 
+    def signs(self, W: Work) -> NDArray[np.int8]:
+        return each(lambda x: 0 if not x else 1 if x.mid() > 0 else -1, W[..., 0]).astype(np.int8)
+
+    def perturbed(self, W: Work, K: NDArray[Any], exponent: int, out: Work | None = None) -> Work:
+        result, nonzero = copy(W), W[:, :, 0].astype(bool)
+        factors, residue = K[nonzero].astype(object) + 2**-exponent, pow(2, exponent, self.prime)
+        with self._precision():
+            result[nonzero, 0] = each(lambda x, factor: x * arb((factor, exponent)), W[nonzero, 0], factors)
+        result[nonzero, 1] = W[nonzero, 1] * factors * residue % self.prime
+        return result
+
+    def roots(self, W: Work) -> Work:
+        result = copy(W)
+        with self._precision():
+            result[:, :, 0] = each(arb.sqrt, W[:, :, 0])
+        result[:, :, 1] = each(self.root_residue, W[:, :, 1])
+        return result
+
     # The primitives of the kernels. Exact arithmetic may skip zeros and take its terms in any order.
 
     def update(self, C: Work, A: Work, B: Work, rows: Any, columns: Any, ks: Any, sign: float, labels: Any) -> None:
@@ -79,7 +98,8 @@ class Balls(CheckedMachine):
                 return
             for k in np.flatnonzero(in_A.any(axis=0)):
                 i, j = np.flatnonzero(in_A[:, k]), np.flatnonzero(in_B[k])
-                self._add(C, np.ix_(i, j), *(np.multiply.outer(A[i, k, p], B[k, j, p]) for p in (0, 1)), sign)
+                balls, residues = (np.multiply.outer(A[i, k, plane], B[k, j, plane]) for plane in (0, 1))
+                self._add(C, np.ix_(i, j), balls, residues, sign)
 
     def _dense_product(self, A: Work, B: Work) -> tuple[Work, Work]:
         balls = arb_mat(A[:, :, 0].tolist()) * arb_mat(B[:, :, 0].tolist())

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fpmodel_kernels import draws
 from fpmodel_kernels.status import PLUS
@@ -17,17 +18,17 @@ from .ratio import Ratio, Scalar
 from .rounding import Rounding
 from .scalar import ScalarRounder
 
-# Every figure is found to this relative error, or better: 12 digits.
-TOLERANCE = 2.0**-40
+# The relative error to which figures are found, at worst: 7 digits, and 12 for the backward errors of a given x.
+TOLERANCE, FINE_TOLERANCE = 2.0**-24, 2.0**-40
 
 
 class Undecided(Exception):
     """This precision cannot settle the question."""
 
 
-def require(error: Any, value: Any) -> Any:
-    """The value, if this error leaves it right to `TOLERANCE`."""
-    if not error <= TOLERANCE * value:
+def require(error: Any, value: Any, tolerance: float = TOLERANCE) -> Any:
+    """The value, if this error leaves it right to the tolerance."""
+    if not error <= tolerance * value:
         raise Undecided
     return value
 
@@ -38,6 +39,9 @@ class Measured(NamedTuple):
 
     def select(self, function: Any) -> "Measured":
         return Measured(self.size.select(function), self.error.select(function))
+
+    def plus(self, other: "Measured") -> "Measured":
+        return Measured(self.size + other.size, self.error + other.error)
 
 
 class CheckedMachine(ABC):
@@ -65,13 +69,36 @@ class CheckedMachine(ABC):
     def enclosure(self, entry: Work) -> tuple[Scalar, Scalar, int]:
         """The value, the error and the residue of one entry."""
 
+    @abstractmethod
+    def signs(self, W: Work) -> NDArray[np.int8]:
+        """The signs of the values as they stand, with no check."""
+
+    @abstractmethod
+    def perturbed(self, W: Work, K: NDArray[Any], exponent: int, out: Work | None = None) -> Work:
+        """The entries w·(1 + k·2^exponent), for a matrix of integers K. `out` may be reused to hold them."""
+
+    @abstractmethod
+    def roots(self, W: Work) -> Work:
+        """The square roots of a column of positive numbers, with the residues of `root_residue`."""
+
+    def root_residue(self, residue: int) -> int:
+        """A residue whose square is this one or its negative, as the prime is 3 modulo 4.
+
+        It is the residue of the root, up to sign, if that is rational. That is enough to scale by the root and to round
+        the product, and for nothing else.
+        """
+        return pow(residue, (self.prime + 1) // 4, self.prime)
+
     def zeros(self, rows: int, columns: int) -> Work:
         return self.load(np.zeros((rows, columns)))
+
+    def ones(self, rows: int, columns: int) -> Work:
+        return self.load(np.ones((rows, columns)))
 
     def add(self, X: Work, W: Work) -> None:
         from fpmodel_kernels.primitives import multiply_add
 
-        one, labels = self.load(np.ones((1, 1))), np.arange(len(X), dtype=np.int64)
+        one, labels = self.ones(1, 1), np.arange(len(X), dtype=np.int64)
         for j in range(X.shape[1]):
             multiply_add(self.operator(), X[:, j:], W[:, j:], one, (0, len(X)), (0, 1), (0, 1), PLUS, labels)
 
@@ -110,7 +137,8 @@ class CheckedMachine(ABC):
             return lower
         # fl jumps only at numbers of p + 1 bits. Is this exactly the nearest of them?
         jump = nearest(value, fl.format.precision + 1)
-        if self.residue(jump) == residue and ratio.order(ratio.total(value, -jump), error) <= 0:
+        matches = self.residue(jump) in (residue, self.prime - residue)  # up to sign, for the sake of `roots`
+        if matches and ratio.order(ratio.total(value, -jump), error) <= 0:
             return fl.convert(site, jump)
         raise Undecided
 

@@ -79,3 +79,8 @@ def finite(data: Data) -> NDArray[np.bool_]:
 def published(data: Data) -> NDArray[Any]:
     """Rounded data as users get it: float64, or mpmath numbers for a wide format."""
     return each(ratio.to_mpf, data) if data.dtype == object else data
+
+
+def signs(data: Data) -> NDArray[np.int8]:
+    negative = each(ratio.is_negative, data).astype(bool) if data.dtype == object else data < 0
+    return np.where(data == 0, 0, np.where(negative, -1, 1)).astype(np.int8)

@@ -1,11 +1,14 @@
 """Exact means checked: a question is put to ever higher precisions until one of them can vouch for its answer."""
 
+import logging
 from collections.abc import Callable, Iterator
 from typing import Generic, TypeVar
 
 from .checked import CheckedMachine, Undecided
 from .errors import InputError
 from .multiword import Multiword
+
+_log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 S = TypeVar("S")
@@ -30,6 +33,8 @@ def _rungs(least_bits: int, stream: int) -> Iterator[CheckedMachine]:
 def exactly(question: Callable[[CheckedMachine], T], least_bits: int = 0, stream: int = 0) -> T:
     """The answer on the first rung, of at least so many bits, on which the question does not raise `Undecided`."""
     for machine in _rungs(least_bits, stream):
+        if not machine.compiled:
+            _log.info("Exact arithmetic needs %d bits here, which takes a while.", machine.bits)
         try:
             return question(machine)
         except Undecided:

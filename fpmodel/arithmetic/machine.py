@@ -33,7 +33,7 @@ class Machine(Protocol):
 
 def allocate(rows: int, columns: int, planes: int, dtype: Any = np.float64) -> Work:
     """An uninitialised matrix."""
-    if dtype == object or rows < 32:
+    if np.dtype(dtype).hasobject or rows < 32:
         return np.empty((planes, columns, rows), dtype).T
     # Columns start on cache lines, an odd number of them apart, so that they do not crowd into a few cache sets.
     height = (-(-rows // 8) | 1) * 8
@@ -42,10 +42,14 @@ def allocate(rows: int, columns: int, planes: int, dtype: Any = np.float64) -> W
     return buffer[start : start - 8].reshape(planes, columns, height).T[:rows]
 
 
+def allocate_like(W: Work) -> Work:
+    return allocate(W.shape[0], W.shape[1], W.shape[2], W.dtype)
+
+
 def copy(W: Work, rows: Any = slice(None)) -> Work:
     """A new matrix with these rows of W."""
     chosen = W[rows]
-    result = allocate(*chosen.shape, dtype=W.dtype)
+    result = allocate_like(chosen)
     result[...] = chosen
     return result
 

@@ -68,14 +68,30 @@ class Magnitudes:
 
     def floats(self) -> tuple[NDArray[np.float64], int]:
         """F and e with self = F·2^e and F below 1. Entries far below the largest become zero."""
+        if self.exponents is None:
+            top = math.frexp(self.values.max())[1]
+            return _shifted(self.values, np.int64(-top)), top
         fractions, exponents = self._normal()
         top = int(exponents.max())
         return _shifted(fractions, exponents - top), top
+
+    def plain(self) -> NDArray[np.float64]:
+        """The entries as floats, if none is too large for that."""
+        return self.values if self.exponents is None else _shifted(*self._normal())
 
     def __add__(self, other: "Magnitudes") -> "Magnitudes":
         (a, ea), (b, eb) = self._normal(), other._normal()
         top = np.maximum(ea, eb)
         return Magnitudes(_shifted(a, ea - top) + _shifted(b, eb - top), top)
+
+    def __mul__(self, other: "Magnitudes") -> "Magnitudes":
+        (a, ea), (b, eb) = self._normal(), other._normal()
+        return Magnitudes(a * b, ea + eb)
+
+    def __truediv__(self, other: "Magnitudes") -> "Magnitudes":
+        """Entry by entry, where anything over 0 is 0."""
+        (a, ea), (b, eb) = self._normal(), other._normal()
+        return Magnitudes(a / np.where(b == 0, np.inf, b), ea - eb)
 
     def __matmul__(self, vector: "Magnitudes") -> "Magnitudes":
         # einsum, unlike BLAS, gives the same bits with any number of threads.
@@ -87,6 +103,7 @@ class Magnitudes:
             with np.errstate(over="ignore", under="ignore"):
                 result.values = np.einsum("ij,j->i", self.values, _shifted(x, ex - top))
             redo = ~((result.values > 1e-250) & (result.values < math.inf))
+            redo[redo] = ((self.values[redo] != 0) & (x != 0)).any(axis=1)
         if redo.any():
             a, ea = self[redo]._normal()
             tops = (ea + ex).max(axis=1)
@@ -98,27 +115,38 @@ class Magnitudes:
         return self @ Magnitudes.ones(self.values.shape[1])
 
     def max(self) -> Any:
+        if self.exponents is None:
+            return real(float(self.values.max()))
         fractions, exponents = self._normal()
-        return _scalar(fractions[exponents == exponents.max()].max(), exponents.max())
+        return scaled(fractions[exponents == exponents.max()].max(), exponents.max())
+
+    def argmax(self) -> int:
+        """The first index of a vector at which it is largest, as far as its rounding errors let one tell."""
+        values, _ = self.floats()
+        return int(np.argmax(values >= values.max() * (1 - 2.0**-40)))
+
+    def length(self) -> Any:
+        """The 2-norm of a vector."""
+        values, exponent = self.floats()
+        return scaled(math.hypot(*values.tolist()), exponent)
 
     def min(self) -> Any:
         fractions, exponents = self._normal()
-        return _scalar(fractions[exponents == exponents.min()].min(), exponents.min())
+        return scaled(fractions[exponents == exponents.min()].min(), exponents.min())
 
     def max_ratio(self, other: "Magnitudes") -> Any:
         """The largest of self / other, entry by entry, where 0/0 is 0 and r/0 is infinite."""
-        (a, ea), (b, eb) = self._normal(), other._normal()
-        if ((b == 0) & (a > 0)).any():
+        if ((other.values == 0) & (self.values > 0)).any():
             return real(math.inf)
-        return Magnitudes(a / np.where(b == 0, 1, b), ea - eb).max()
+        return (self / other).max()
 
 
-def _shifted(values: NDArray[np.float64], exponents: NDArray[np.int64]) -> NDArray[np.float64]:
+def _shifted(values: NDArray[np.float64], exponents: Any) -> NDArray[np.float64]:
     with np.errstate(under="ignore"):
-        return np.ldexp(values, np.maximum(exponents, -1100).astype(np.intc))
+        return np.asarray(np.ldexp(values, np.maximum(exponents, -1100).astype(np.intc)))
 
 
-def _scalar(fraction: float, exponent: int) -> Any:
+def scaled(fraction: float, exponent: int) -> Any:
     return _context().ldexp(real(float(fraction)), int(exponent))
 
 
@@ -135,3 +163,9 @@ def show(x: Any, digits: int = 3) -> str:
     if isinstance(x := figure(x), float):
         return f"{x:.{digits}g}"
     return str(_context().nstr(x, digits))
+
+
+def symmetric_two_norm(values: NDArray[np.float64], exponent: int) -> Any:
+    """‖values·2^exponent‖₂, cut to 32 bits: the last bits of LAPACK's depend on its number of threads."""
+    fraction, shift = math.frexp(np.abs(np.linalg.eigvalsh(values)).max())
+    return scaled(round(fraction * 2**32), exponent + shift - 32)

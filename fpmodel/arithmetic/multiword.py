@@ -10,14 +10,15 @@ from numpy.typing import NDArray
 from fpmodel_kernels import draws
 
 from . import ratio
-from .checked import CheckedMachine, Measured, Undecided
+from .checked import CheckedMachine, Measured, Undecided, require
 from .data import Data
 from .formats import NAMED, Format, fits_binary64
 from .machine import Work, allocate
 from .magnitudes import Magnitudes
 from .ratio import Scalar
 from .rounding import Rounding
-from .threads import spans
+from .scalar import ScalarRounder
+from .threads import run_all, spans
 
 # Safe primes of 50 bits with no pattern in their bits, so that no natural number of a problem is a multiple.
 _PRIMES = {2: 643055965549463, 4: 675859693402163}
@@ -45,24 +46,59 @@ class Multiword(CheckedMachine):
         if data.dtype == object:
             self._load_scalars(data, W)
             return W
-        W[:, :, 0], W[:, :, 1:-1] = data, 0.0
-        for columns in _chunks(W):
+
+        def run(columns: slice) -> None:
+            W[:, columns, 0], W[:, columns, 1:-1] = data[:, columns], 0.0
             W[:, columns, -1] = self._residues(W[:, columns, 0])
+
+        run_all(functools.partial(run, columns) for columns in _chunks(W))
         return W
 
     def _load_scalars(self, data: Data, W: Work) -> None:
         for index, x in np.ndenumerate(data):
-            words, rest = [], x
-            for _ in range(self.words):
-                words.append(float(rest))
-                if math.isinf(words[-1]):
-                    raise Undecided
-                rest = ratio.total(rest, -words[-1])
-            error = 0.0 if rest == 0 else abs(words[0]) * self._kind.noise + 2.0**-1000
-            residue = self.residue(x)
-            W[index] = [*words, error, error, residue - self.prime * (2 * residue > self.prime)]
+            W[index] = self._planes(x, self.residue(x))
         random = np.random.default_rng(self.operator().key)
         W[:, :, -3:-1] *= random.uniform(1, 2, (*data.shape, 2)) * random.choice([-1, 1], (*data.shape, 2))
+
+    def _planes(self, x: Scalar, residue: int, error: float = 0.0) -> list[float]:
+        words, rest = [], x
+        for _ in range(self.words):
+            words.append(float(rest))
+            if math.isinf(words[-1]):
+                raise Undecided
+            rest = ratio.total(rest, -words[-1])
+        if rest != 0 or error:
+            error += abs(words[0]) * self._kind.noise + 2.0**-1000
+        return [*words, error, error, self._centred(residue)]
+
+    def _centred(self, residue: int) -> float:
+        return float(residue - self.prime * (2 * residue > self.prime))
+
+    def signs(self, W: Work) -> NDArray[np.int8]:
+        return (W[..., 0] > 0).astype(np.int8) - (W[..., 0] < 0)
+
+    def perturbed(self, W: Work, K: NDArray[Any], exponent: int, out: Work | None = None) -> Work:
+        from fpmodel_kernels.perturb import perturb
+
+        result, fl, unit = allocate(*W.shape) if out is None else out, self.operator(), 2.0**exponent
+        residue = self._centred(self.residue(unit))
+
+        def run(columns: slice) -> None:
+            chunk = np.asfortranarray(K[:, columns, None], np.float64)
+            fl_here = fl._replace(key=draws.scramble(draws.site(fl.key, columns.start)) >> 1)
+            perturb(fl_here, W[:, columns], chunk, unit, residue, result[:, columns], (0, chunk.shape[1]))
+
+        run_all(functools.partial(run, columns) for columns in _chunks(W))
+        return result
+
+    def roots(self, W: Work) -> Work:
+        result, fl = allocate(*W.shape), ScalarRounder(Format(self.bits + 10), "nearest")
+        for i, entry in enumerate(W[:, 0]):
+            value, error, residue = self.enclosure(entry)
+            require(error, float(value))
+            root = fl.sqrt(0, value)
+            result[i, 0] = self._planes(root, self.root_residue(residue), float(error) / float(root) + 2.0**-1000)
+        return result
 
     def _residues(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
         from fpmodel_kernels.residues import residues
@@ -107,7 +143,7 @@ class Multiword(CheckedMachine):
         lower, upper = (rounding.apply("add", hi.T, (lo + e).T, first=first).T for e in (-errors, errors))
         unsure = lower != upper
         if unsure.any():
-            is_hi = (np.abs(lo) <= errors) & (self._residues(hi) == W[:, :, -1])
+            is_hi = (np.abs(lo) <= errors) & (np.abs(self._residues(hi)) == np.abs(W[:, :, -1]))
             lower = np.where(is_hi, rounding.apply("convert", hi.T, first=first).T, lower)
             fl = rounding.scalar()
             for i, j in np.argwhere(unsure & ~is_hi).tolist():

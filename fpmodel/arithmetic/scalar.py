@@ -114,6 +114,13 @@ class ScalarRounder:
             for i, site in self._sites(rows, j, k, labels):
                 X[i, j, 0] = self.div(site, X[i, j, 0], T[k, k, 0])
 
+    def root(self, A: Any, k: int, labels: Any) -> bool:
+        positive = _sign_or_special(A[k, k, 0]) > 0
+        if positive:
+            [(_, site)] = self._sites((k, k + 1), k, k, labels)
+            A[k, k, 0] = self.sqrt(site, A[k, k, 0])
+        return positive
+
     def order(self, A: Any, a: tuple[int, int], b: tuple[int, int]) -> int:
         return (SMALLER, EQUAL, LARGER)[1 + ratio.order(A[*a, 0], A[*b, 0])]
 

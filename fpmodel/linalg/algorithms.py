@@ -17,7 +17,7 @@ from fpmodel_kernels import status
 from ..arithmetic.checked import Undecided
 from ..arithmetic.machine import Machine, Work, copy
 from ..arithmetic.threads import run_all, spans
-from .breakdown import RangeOverflow, ZeroPivot
+from .breakdown import LostDefiniteness, RangeOverflow, ZeroPivot
 
 PIVOTINGS = {"none": status.NONE, "partial": status.PARTIAL, "rook": status.ROOK, "complete": status.COMPLETE}
 
@@ -38,6 +38,28 @@ class Factors:
         substitute(machine, self.packed, Y, lower=True, unit=True)
         substitute(machine, self.packed, Y, lower=False)
         return copy(Y, np.argsort(self.columns))
+
+
+@dataclass(frozen=True)
+class Triangles:
+    """A = L·U, with L the lower triangle of one matrix and U the upper triangle of another, or of the same."""
+
+    lower: Work
+    upper: Work
+
+    def solve(self, machine: Machine, B: Work) -> Work:
+        X = copy(B)
+        substitute(machine, self.lower, X, lower=True)
+        substitute(machine, self.upper, X, lower=False)
+        return X
+
+
+@dataclass(frozen=True)
+class Inverse:
+    packed: Work
+
+    def solve(self, machine: Machine, B: Work) -> Work:
+        return product(machine, self.packed, B)
 
 
 def factorize(machine: Machine, A: Work, pivoting: str) -> Factors:
@@ -81,6 +103,44 @@ def factorize(machine: Machine, A: Work, pivoting: str) -> Factors:
     tasks = [partial(catch_up, fl, A, (panel[1], n), panel, swaps, rows) for panel in panels[:-1]]
     run_all(tasks, machine.compiled and not searches_columns)
     return Factors(A, rows, columns)
+
+
+def invert(machine: Machine, A: Work, pivoting: str) -> Inverse:
+    """Solve AX = I by LU factors, which overwrite A."""
+    return Inverse(factorize(machine, A, pivoting).solve(machine, machine.load(np.eye(len(A)))))
+
+
+def cholesky(machine: Machine, A: Work) -> Triangles:
+    """Overwrite A with L and Lᵀ, from its lower triangle. The machine must round, since it takes square roots."""
+    from fpmodel_kernels import primitives
+    from fpmodel_kernels.cholesky import factor_panel
+
+    n, fl, labels, At = len(A), machine.operator(), _indices(len(A)), A.transpose(1, 0, 2)
+    panels = spans(0, n, PANEL)
+
+    def follow(done: tuple[int, int], span: tuple[int, int]) -> None:
+        primitives.multiply_add(fl, A, A, At, (span[0], n), span, done, status.MINUS, labels)
+
+    def look_ahead(done: tuple[int, int], panel: tuple[int, int]) -> None:
+        follow(done, panel)
+        start, stop = panel
+        k = factor_panel(fl, A, At, panel, labels)
+        block = A[start:stop, start:stop]
+        above = ~np.tri(len(block), dtype=bool)
+        block[above] = block.transpose(1, 0, 2)[above]
+        if machine.overflowed(A[start:, start:k]):
+            j = next(j for j in range(start, k) if machine.overflowed(A[j:, j]))
+            raise RangeOverflow(f"Column {j + 1} of the factor", j)
+        if k < stop:
+            raise LostDefiniteness(f"Pivot {k + 1} of {n}", k)
+
+    look_ahead((0, 0), panels[0])
+    for done, panel in pairwise(panels):
+        first = partial(look_ahead, done, panel)
+        _by_columns(machine, partial(follow, done), (panel[1], n), (n - panel[0]) * PANEL, first, widest=2 * PANEL)
+    for start, stop in panels:
+        A[start:stop, stop:] = At[start:stop, stop:]
+    return Triangles(A, A)
 
 
 def substitute(machine: Machine, T: Work, X: Work, lower: bool, unit: bool = False) -> None:
@@ -136,9 +196,14 @@ def _indices(n: int) -> NDArray[np.int64]:
 
 
 def _by_columns(
-    machine: Machine, work: Callable[[Any], object], columns: tuple[int, int], cost: int, first: Any = None
+    machine: Machine,
+    work: Callable[[Any], object],
+    columns: tuple[int, int],
+    cost: int,
+    first: Any = None,
+    widest: int = _TASK,
 ) -> None:
     """Do independent work on each of these columns, at `cost` multiplications each."""
     width = max(8, _TASK // max(cost, 1)) if machine.compiled else max(1, columns[1])
-    tasks = [partial(work, span) for span in spans(*columns, width)]
+    tasks = [partial(work, span) for span in spans(*columns, min(width, widest))]
     run_all([first, *tasks] if first else tasks, machine.compiled)

@@ -1,31 +1,28 @@
 """Backward errors, from a residual that is exact to every digit shown."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
-from ..arithmetic.checked import CheckedMachine, require
-from ..arithmetic.data import Data, as_data
-from ..arithmetic.exact import QUAD_DOUBLE, Shared, exactly
+from ..arithmetic.checked import FINE_TOLERANCE, TOLERANCE, CheckedMachine, require
+from ..arithmetic.data import Data, as_data, signs
+from ..arithmetic.exact import Shared, exactly
 from ..arithmetic.machine import Work
-from ..arithmetic.magnitudes import Magnitudes, figure, quotient
+from ..arithmetic.magnitudes import Magnitudes, figure, quotient, real, symmetric_two_norm
 from .algorithms import residual
 from .inputs import square_matrix, vector
 
 
 @dataclass(frozen=True)
 class BackwardError:
-    """With r = b - Ax: eta = ‖r‖ / (‖A‖‖x‖) in the infinity norm, and omega = max |r|ᵢ / (|A||x|)ᵢ."""
+    """With r = b - Ax: eta = ‖r‖ / (‖A‖‖x‖) in the infinity norm, and omega = max |r|ᵢ / (|A||x|)ᵢ.
+
+    `berr` is LAPACK's max |r|ᵢ / (|A||x| + |b|)ᵢ, which lets b be perturbed too.
+    """
 
     eta: float
     omega: float
-
-
-class Residual(NamedTuple):
-    """The magnitudes that the errors and the bounds of one solution are made of."""
-
-    x: Magnitudes
-    r: Magnitudes
-    scale: Magnitudes  # |A||x|
+    berr: float
 
 
 class System:
@@ -33,37 +30,71 @@ class System:
 
     def __init__(self, A: Data, b: Data) -> None:
         self.A, self.b, self.n = A, b, len(A)
-        self.size = Magnitudes.of(A)
-        self.norm = self.size.row_sums().max()
-        self.loaded = Shared(lambda machine: (machine.load(A), machine.load(b[:, None])))
+        self.size, self.size_of_b = Magnitudes.of(A), Magnitudes.of(b)
+        self.row_sums = self.size.row_sums()
+        self.norm = self.row_sums.max()
+        self.matrix = Shared(lambda machine: machine.load(A))
+        self.rhs = Shared(lambda machine: machine.load(b[:, None]))
 
-    def residual(self, machine: CheckedMachine, X: Work) -> Residual:
-        """Raises `Undecided` unless η, ω and each entry of |A||x| are certain."""
-        A, B = self.loaded.on(machine)
-        x, r = machine.measure(X[:, 0]), machine.measure(residual(machine, A, X, B)[:, 0])
+    @cached_property
+    def two_norm(self) -> Any:
+        """Only for a symmetric A."""
+        values, exponent = self.size.floats()
+        return symmetric_two_norm(values * signs(self.A), exponent)
+
+    def residual(self, machine: CheckedMachine, X: Work, tolerance: float = TOLERANCE) -> "Residual":
+        """Raises `Undecided` unless the errors and each entry of |A||x| are certain."""
+        R = residual(machine, self.matrix.on(machine), X, self.rhs.on(machine))
+        x, r = machine.measure(X[:, 0]), machine.measure(R[:, 0])
         scale = self.size @ x.size
-        require((self.size @ x.error).max_ratio(scale), 1)
-        require(x.error.max(), x.size.max())
-        require(r.error.max(), r.size.max())
-        require(r.error.max_ratio(scale), r.size.max_ratio(scale))
-        return Residual(x.size, r.size, scale)
+        if x.error.max_ratio(x.size) > tolerance:
+            require((self.size @ x.error).max_ratio(scale), 1, tolerance)
+            require(x.error.length(), x.size.max(), tolerance)
+        if r.error.max_ratio(r.size) > tolerance:
+            require(r.error.length(), r.size.max(), tolerance)
+            for weights in (scale, scale + self.size_of_b):
+                require(r.error.max_ratio(weights), r.size.max_ratio(weights), tolerance)
+        return Residual(self, x.size, r.size, scale)
 
-    def residual_of(self, x: Data) -> Residual:
-        return exactly(lambda machine: self.residual(machine, machine.load(x[:, None])), QUAD_DOUBLE)
+    def residual_of(self, x: Data) -> "Residual":
+        return exactly(lambda machine: self.residual(machine, machine.load(x[:, None]), FINE_TOLERANCE))
 
-    def errors(self, found: Residual) -> BackwardError:
-        eta = quotient(found.r.max(), self.norm * found.x.max())
-        return BackwardError(figure(eta), figure(found.r.max_ratio(found.scale)))
+
+class Residual(NamedTuple):
+    """The magnitudes that the errors of one solution are made of."""
+
+    system: System
+    x: Magnitudes
+    r: Magnitudes
+    scale: Magnitudes  # |A||x|
+
+    def eta(self) -> Any:
+        return quotient(self.r.max(), self.system.norm * self.x.max())
+
+    def eta2(self) -> Any:
+        return quotient(self.r.length(), self.system.two_norm * self.x.length())
+
+    def omega(self) -> Any:
+        return self.r.max_ratio(self.scale)
+
+    def berr(self) -> Any:
+        return self.r.max_ratio(self.scale + self.system.size_of_b)
+
+    def sigma(self) -> Any:
+        return sigma(self.scale)
+
+
+def sigma(scale: Magnitudes) -> Any:
+    """σ(A, x) = max (|A||x|)ᵢ / min (|A||x|)ᵢ, which is 1 for x = 0."""
+    return max(real(1), quotient(scale.max(), scale.min()))
 
 
 def backward_error(A: Any, x: Any, b: Any) -> BackwardError:
-    """The backward errors of x as a solution of Ax = b, right to 12 digits. Only A is perturbed.
+    """The backward errors of x as a solution of Ax = b, right to 12 digits. 0/0 counts as 0, and r/0 as infinity.
 
-    0/0 counts as 0, and r/0 as infinity.
-
-    >>> backward_error([[2, 0], [0, 4]], [1, 1], [2, 5])
-    BackwardError(eta=0.25, omega=0.25)
+    >>> backward_error([[2, 0], [0, 4]], [1, 1], [2, 6])
+    BackwardError(eta=0.5, omega=0.5, berr=0.2)
     """
     A = square_matrix(A)
-    system = System(A, vector(b, len(A)))
-    return system.errors(system.residual_of(vector(as_data(x, "x"), len(A), "x")))
+    found = System(A, vector(b, len(A))).residual_of(vector(as_data(x, "x"), len(A), "x"))
+    return BackwardError(figure(found.eta()), figure(found.omega()), figure(found.berr()))

@@ -1,4 +1,4 @@
-"""The ways in which an algorithm can fail to reach a result. The direct routines raise them; comparisons report them."""
+"""How an algorithm can fail to reach a result. The direct routines raise them; comparisons report them."""
 
 from numpy.linalg import LinAlgError
 
@@ -29,3 +29,21 @@ class SingularMatrix(ZeroPivot):
     """The matrix as given is exactly singular."""
 
     status = "singular"
+
+
+class NotSymmetric(Breakdown):
+    """The matrix as given is not exactly symmetric."""
+
+    status = "not_symmetric"
+
+
+class NotPositiveDefinite(Breakdown):
+    """The matrix as given is symmetric, and not positive definite."""
+
+    status = "not_positive_definite"
+
+
+class LostDefiniteness(Breakdown):
+    """The matrix as given is positive definite, but rounding has left a pivot that is not positive."""
+
+    status = "lost_definiteness"

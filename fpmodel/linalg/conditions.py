@@ -1,16 +1,22 @@
 """Growth factors and condition numbers in the infinity norm, from exact factors.
 
-Each raises `Undecided` unless the machine's precision is enough for 12 digits.
+Each raises `Undecided` unless the machine's precision is enough.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..arithmetic.checked import CheckedMachine, Measured, require
-from ..arithmetic.magnitudes import Magnitudes, quotient, real
+from ..arithmetic.machine import allocate
+from ..arithmetic.magnitudes import Magnitudes, scaled
+from ..arithmetic.threads import run_all, spans
 from .algorithms import Factors, substitute
-from .backward import Residual
+from .backward import System
+
+_BLOCK = 128  # columns of an inverse that are held at once
 
 
 def chain(*factors: Measured | Magnitudes) -> Measured:
@@ -31,6 +37,11 @@ def norm(*factors: Measured | Magnitudes) -> Any:
     return require(error.max(), size.max())
 
 
+def largest_ratio(vector: Measured, weights: Magnitudes) -> Any:
+    """The largest of vector / weights, where 0/0 is 0 and r/0 is infinite."""
+    return require(vector.error.max_ratio(weights), vector.size.max_ratio(weights))
+
+
 def triangles(machine: CheckedMachine, factors: Factors) -> tuple[Measured, Measured]:
     """|L| and |U|."""
     whole = machine.measure(factors.packed)
@@ -39,12 +50,41 @@ def triangles(machine: CheckedMachine, factors: Factors) -> tuple[Measured, Meas
     return L, U
 
 
-def inverse_of_L(machine: CheckedMachine, factors: Factors) -> Measured:
-    X = machine.load(np.eye(len(factors.packed)))
-    substitute(machine, factors.packed, X, lower=True, unit=True)
-    return machine.measure(X)
+def condition_numbers(machine: CheckedMachine, system: System, factors: Factors, L: Measured) -> dict[str, Any]:
+    """cond(A) = ‖|A⁻¹||A|‖, cond(A⁻¹) = ‖|A||A⁻¹|‖ and cond(L⁻¹) = ‖|L||L⁻¹|‖."""
+    n, weights = system.n, system.row_sums[factors.rows]
+    L_sums = sums = weighted = chain(Magnitudes(np.zeros(n)))
+    for start, stop in spans(0, n, _BLOCK):
+        X, ones = machine.load(np.eye(n, stop - start, -start)), Magnitudes.ones(stop - start)
+        substitute(machine, factors.packed[start:, start:], X[start:], lower=True, unit=True)
+        L_sums = L_sums.plus(chain(machine.measure(X), ones))
+        substitute(machine, factors.packed, X, lower=False)
+        inverse = machine.measure(X)
+        sums, weighted = sums.plus(chain(inverse, ones)), weighted.plus(chain(inverse, weights[start:stop]))
+    sums = sums.select(lambda x: x[np.argsort(factors.columns)])
+    return {"cond_Linv": norm(L, L_sums), "cond_A": norm(weighted), "cond_Ainv": norm(system.size, sums)}
 
 
-def sigma(found: Residual) -> Any:
-    """σ(A, x) = max (|A||x|)ᵢ / min (|A||x|)ᵢ, which is 1 for x = 0."""
-    return max(real(1), quotient(found.scale.max(), found.scale.min()))
+def balanced(L: Magnitudes, U: Magnitudes) -> tuple[NDArray[np.float64], NDArray[np.float64], int]:
+    """Floats F and G, and e, with l_ik·u_kj = f_ik·g_kj·2^e. Only products far below the largest are lost."""
+    if L.exponents is None and U.exponents is None and L.max() < 2.0**200:
+        values, exponent = U.floats()
+        return L.values, values, exponent
+    scale = U.row_sums()
+    (left, e), (right, f) = (L * scale[None, :]).floats(), (U / scale[:, None]).floats()
+    return left, right, e + f
+
+
+def largest_entry_met(L: Magnitudes, U: Magnitudes, signs: NDArray[np.int8]) -> Any:
+    """The largest magnitude in any stage of the elimination, where `signs` are those of the packed factors."""
+    from fpmodel_kernels.growth import raise_peaks
+
+    n, (left, right, exponent) = len(signs), balanced(L, U)
+    F, G = allocate(n, n, 1), allocate(n, n, 1)
+    np.multiply(left, signs, out=F[:, :, 0])
+    np.multiply(right, signs, out=G[:, :, 0])
+    np.fill_diagonal(F[:, :, 0], left.diagonal())
+    blocks = spans(0, n, 64)
+    peaks = np.zeros((n, len(blocks), 1), order="F")
+    run_all(partial(raise_peaks, F, G, block, peaks[:, i:]) for i, block in reversed(list(enumerate(blocks))))
+    return scaled(peaks.max(), exponent)

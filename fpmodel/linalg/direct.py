@@ -1,6 +1,6 @@
 """Linear algebra with every operation rounded, for users' arrays. Inputs are rounded first, and never changed."""
 
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -58,15 +58,30 @@ def lu(A: Any, fl: Any, pivoting: str = "partial") -> LU:
     first wins. Overflow and zero pivots raise a `Breakdown`.
     """
     run, A, pivoting = Run(fl), square_matrix(A), choice("pivoting", pivoting, PIVOTINGS)
-    return LU(run, run.factor(partial(algorithms.factorize, pivoting=pivoting), A, pivoting))
+    return LU(run, run.lu(A, pivoting))
+
+
+def cholesky(A: Any, fl: Any) -> NDArray[Any]:
+    """The lower triangular L with A ≈ L @ L.T.
+
+    Step k takes the root of the pivot, divides by it, then does a_ij ← fl(a_ij - fl(l_ik·l_jk)). A must be exactly
+    symmetric. A pivot that is not positive raises `NotPositiveDefinite` if A is at fault, and `LostDefiniteness` if
+    rounding is.
+    """
+    packed = Run(fl).cholesky(square_matrix(A)).lower
+    return values(np.where(np.tri(len(packed), dtype=bool)[:, :, None], packed, 0.0))
+
+
+def inv(A: Any, fl: Any, pivoting: str = "partial") -> NDArray[Any]:
+    """The inverse, as `lu(A, fl, pivoting).solve(I)` gives it."""
+    return values(Run(fl).invert(square_matrix(A), choice("pivoting", pivoting, PIVOTINGS)).packed)
 
 
 def solve_triangular(T: Any, b: Any, fl: Any, lower: bool = True) -> NDArray[Any]:
     """Forward or back substitution, column by column. As in LAPACK, the other triangle of T is ignored."""
     run, lower, T = Run(fl), flag("lower", lower), as_data(T, "T")
     if T.ndim == 2:
-        keep = np.tri(*T.shape, dtype=bool) if lower else ~np.tri(*T.shape, k=-1, dtype=bool)
-        T = np.where(keep, T, 0.0)
+        T = np.where((np.tril if lower else np.triu)(np.ones(T.shape, bool)), T, 0.0)
     T = square_matrix(T, "T")
     b = right_hand_sides(b, len(T))
     triangle, X = run.enter(T, "T"), run.enter(b, "b")

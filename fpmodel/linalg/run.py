@@ -1,17 +1,21 @@
 """A run with every operation rounded: its machine, and the reasons it gives when it breaks down."""
 
 from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..arithmetic.data import Data, published
+from ..arithmetic.exact import exactly
 from ..arithmetic.formats import Format
 from ..arithmetic.machine import Rounded, Work
 from ..arithmetic.magnitudes import Magnitudes, show
-from ..arithmetic.public import as_arithmetic
-from .breakdown import RangeOverflow, SingularMatrix, ZeroPivot
+from ..arithmetic.public import as_arithmetic, replay
+from .algorithms import Factors, Inverse, Triangles, cholesky, factorize, invert
+from .breakdown import LostDefiniteness, RangeOverflow, SingularMatrix, ZeroPivot
+from .definite import definite_factors, refuse_unsymmetric
 from .inputs import columns
 from .singular import exact_zero_pivot, needs_pivoting, refuse_singular
 
@@ -35,7 +39,9 @@ class Run(Rounded):
         W = self.load(columns(data))
         if self.overflowed(W):
             largest, format = show(Magnitudes.of(data).max()), self._format
-            raise RangeOverflow(f"{name} overflows {format.name}: its largest entry is {largest} and {ends_at(format)}.")
+            raise RangeOverflow(
+                f"{name} overflows {format.name}: its largest entry is {largest} and {ends_at(format)}."
+            )
         return W
 
     def checked(self, W: Work, what: str) -> Work:
@@ -43,8 +49,18 @@ class Run(Rounded):
             raise RangeOverflow(f"{what} overflows: {ends_at(self._format)}.")
         return W
 
+    @cached_property
+    def matrix(self) -> Work:
+        """The matrix that was factored, rounded with the same draws, for residuals."""
+        return self._enter_again()
+
+    def lu(self, A: Data, pivoting: str) -> Factors:
+        return self.factor(partial(factorize, pivoting=pivoting), A, pivoting)
+
     def factor(self, algorithm: Callable[["Run", Work], T], A: Data, pivoting: str) -> T:
         """Apply a factorization to A, and explain it if it breaks down."""
+        twin = Run(replay(self.fl), self.trap)
+        self._enter_again = partial(twin.enter, A, "A")
         W = self.enter(A, "A")
         try:
             return algorithm(self, W)
@@ -57,6 +73,20 @@ class Run(Rounded):
                 raise needs_pivoting(error.index) from None
             reason = f"{error} comes out as zero in {self._format.name}, although A is not singular."
             raise ZeroPivot(reason, error.index) from None
+
+    def cholesky(self, A: Data) -> Triangles:
+        refuse_unsymmetric(A)
+        try:
+            return self.factor(cholesky, A, "none")
+        except LostDefiniteness as error:
+            exactly(lambda machine: definite_factors(machine, machine.load(A)))
+            reason = f"{error} is not positive in {self._format.name}, although A is positive definite."
+            raise LostDefiniteness(reason, error.index) from None
+
+    def invert(self, A: Data, pivoting: str) -> Inverse:
+        inverse = self.factor(partial(invert, pivoting=pivoting), A, pivoting)
+        self.checked(inverse.packed, "The inverse")
+        return inverse
 
     def check_diagonal(self, T: Data, rounded: Work) -> None:
         for k in np.flatnonzero(np.diagonal(T) == 0)[:1].tolist():

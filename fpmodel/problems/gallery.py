@@ -1,31 +1,239 @@
-"""Test matrices with exact entries."""
+"""Test matrices. Entries are exact where they are rational, and the nearest float64 where they are not."""
 
+import functools
+import inspect
+import math
+from collections.abc import Callable
 from fractions import Fraction
+from typing import Any, ParamSpec
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..arithmetic.errors import integer
+from ..arithmetic import ratio
+from ..arithmetic.data import each
+from ..arithmetic.errors import InputError, integer
 from .problem import Problem, check_order
 
-__all__ = ["hilbert", "wilkinson"]
+__all__ = [
+    "foster",
+    "frank",
+    "hadamard",
+    "hilbert",
+    "kahan",
+    "pascal",
+    "randn",
+    "randsvd",
+    "skeel3",
+    "skeel4",
+    "small_pivot",
+    "spd",
+    "spline",
+    "vandermonde",
+    "wilkinson",
+    "wright",
+]
+
+_P = ParamSpec("_P")
+_LARGEST_CONDITION = 1e15
 
 
-def _order(name: str, n: int) -> int:
-    n = integer(f"The order of {name}", n, least=1)
-    check_order(f"{name}:{n}", n, n)
-    return n
+def _matrix(build: Callable[_P, Any]) -> Callable[_P, Problem]:
+    """Check the order, and make a named problem of the A, or the (A, b), that the function returns."""
+    signature = inspect.signature(build)
+
+    @functools.wraps(build)
+    def problem(*args: _P.args, **options: _P.kwargs) -> Problem:
+        call = signature.bind(*args, **options)
+        call.apply_defaults()
+        given = call.arguments = {
+            key: x.item() if isinstance(x, np.generic) else x for key, x in call.arguments.items()
+        }
+        if "n" in given:
+            check_order(
+                f"{build.__name__}:{given['n']}", *[integer(f"The order of {build.__name__}", given["n"], 1)] * 2
+            )
+        first, *others = given
+        changed = [f"{key}={given[key]}" for key in others if given[key] != signature.parameters[key].default]
+        made = build(*call.args)  # type: ignore[call-arg]
+        A, b = made if isinstance(made, tuple) else (made, None)
+        name = ":".join([build.__name__, str(given[first]), *changed])
+        return Problem(name, _simplest(A), None if b is None else _simplest(b), dict(given))
+
+    return problem
 
 
-def hilbert(n: int) -> Problem:
-    """aᵢⱼ = 1/(i + j - 1), with b = ones: totally positive, and very badly conditioned."""
-    n = _order("hilbert", n)
-    entries = np.array([Fraction(1, k) for k in range(1, 2 * n)], dtype=object)
-    return Problem(f"hilbert:{n}", entries[np.add.outer(np.arange(n), np.arange(n))], np.ones(n))
+def _simplest(entries: Any) -> NDArray[Any]:
+    array = entries if isinstance(entries, np.ndarray) else np.array(entries, object)
+    if array.dtype == object and any(type(ratio.simplest(ratio.exact(x))) is not float for x in array.flat):
+        return each(Fraction, array)
+    return array.astype(np.float64)
 
 
-def wilkinson(n: int) -> Problem:
-    """1 on the diagonal and in the last column, -1 below: growth 2^(n-1) under partial pivoting."""
-    n = _order("wilkinson", n)
+def _positive(name: str, given: Any) -> Fraction:
+    value = ratio.regular(ratio.exact(given))
+    if not isinstance(value, ratio.Ratio) or value.n < 0:
+        raise InputError(f"{name} must be positive and finite, not {given}.")
+    return Fraction(*value.scaled(0))
+
+
+def _by_distance(n: int, entries: list[Any], sign: int) -> NDArray[Any]:
+    """a_ij = entries[|i ± j|]."""
+    return np.array(entries, object)[np.abs(np.add.outer(np.arange(n), sign * np.arange(n)))]
+
+
+def _accurately() -> Any:
+    import mpmath
+
+    context = mpmath.MPContext()
+    context.prec = 200
+    return context
+
+
+@_matrix
+def hilbert(n: int) -> Any:
+    """1/(i + j - 1), with b = ones: totally positive and very badly conditioned (paper, 4.1.A)."""
+    return _by_distance(n, [Fraction(1, k) for k in range(1, 2 * n)], +1), np.ones(n)
+
+
+@_matrix
+def skeel4(eps: Any = 1e-16) -> Any:
+    """Skeel's badly scaled 4 × 4 system, with x = (1, 1/ε, 1/ε, 1) (paper, 4.1.B and 6.1.A)."""
+    e = _positive("eps", eps)
+    return [[1, 1, -1, -1], [1, 0, 0, 1], [0, 0, e, 0], [0, e, 0, 0]], [0, 2, 1, 1]
+
+
+@_matrix
+def small_pivot(eps: Any = 2.0**-53) -> Any:
+    """[[ε, 1], [1, 1]] with b = (1, 0): unstable without pivoting (paper, 5.1.A)."""
+    return [[_positive("eps", eps), 1], [1, 1]], [1, 0]
+
+
+@_matrix
+def wilkinson(n: int) -> Any:
+    """1 on the diagonal and in the last column, -1 below: growth 2^(n-1) (paper, 5.1.B)."""
     A = np.eye(n) - np.tri(n, k=-1)
     A[:, -1] = 1
-    return Problem(f"wilkinson:{n}", A)
+    return A
+
+
+@_matrix
+def skeel3(eps: Any = 1e-8) -> Any:
+    """Skeel's badly scaled 3 × 3 system, with x = (ε, 1, 1) (paper, 7.1)."""
+    e = _positive("eps", eps)
+    return [[3, 2, 1], [2, 2 * e, 2 * e], [1, 2 * e, -e]], [3 + 3 * e, 6 * e, 2 * e]
+
+
+@_matrix
+def spline(n: int, degree: int = 3) -> Any:
+    """Interpolation by centred cardinal B-splines: banded and totally positive (paper, 6.1.B)."""
+    order = integer("The degree", degree, least=0) + 1
+
+    def height(x: int) -> Fraction:
+        knots = [Fraction(2 * x + order - 2 * k, 2) for k in range(order + 1)]
+        terms = ((-1) ** k * math.comb(order, k) * t**degree for k, t in enumerate(knots) if t > 0)
+        return sum(terms, Fraction(0)) / math.factorial(degree)
+
+    return _by_distance(n, [height(x) if 2 * x < order else 0 for x in range(n)], -1)
+
+
+@_matrix
+def pascal(n: int) -> Any:
+    """Binomial coefficients C(i + j, i), from 0: positive definite, totally positive, badly conditioned."""
+    return [[math.comb(i + j, i) for j in range(n)] for i in range(n)]
+
+
+@_matrix
+def vandermonde(n: int) -> Any:
+    """Powers 0 to n - 1 of the nodes 1/n, 2/n, ..., 1: totally positive and badly conditioned."""
+    return [[Fraction(i, n) ** j for j in range(n)] for i in range(1, n + 1)]
+
+
+@_matrix
+def frank(n: int) -> Any:
+    """n + 1 - max(i, j) from the subdiagonal up: Hessenberg, with determinant 1."""
+    return np.triu(n - np.maximum.outer(np.arange(n), np.arange(n)), -1)
+
+
+@_matrix
+def kahan(n: int, theta: Any = 1.2) -> Any:
+    """sinⁱθ on the diagonal and -sinⁱθ·cos θ above: triangular and badly conditioned, with no small pivot."""
+    mp, angle = _accurately(), _positive("theta", theta)
+    cosine, sine = mp.cos_sin(mp.mpf(angle.numerator) / angle.denominator)
+    diagonal, above = (np.array([float(ratio.exact(sine**i * factor)) for i in range(n)]) for factor in (1, -cosine))
+    return np.diag(diagonal) + np.triu(np.broadcast_to(above[:, None], (n, n)), 1)
+
+
+@_matrix
+def hadamard(n: int) -> Any:
+    """Sylvester's orthogonal matrix of ±1, for n a power of 2: growth n under any pivoting."""
+    if n & (n - 1):
+        raise InputError(f"The order of hadamard must be a power of 2, not {n}.")
+    return 1.0 - 2 * (np.bitwise_count(np.bitwise_and.outer(np.arange(n), np.arange(n))) % 2)
+
+
+@_matrix
+def foster(n: int, kh: Any = Fraction(2, 3), c: Any = 1) -> Any:
+    """Foster's quadrature of a Volterra equation: growth like 2^n under partial pivoting."""
+    step = _positive("kh", kh)
+    A = np.where(np.tri(n, k=-1, dtype=bool), np.array(-step, object), 0)
+    A[1:, 0], A[range(n), range(n)], A[0, 0] = -step / 2, 1 - step / 2, 1
+    A[:, -1] -= 1 / _positive("c", c)
+    return A
+
+
+@_matrix
+def wright(n: int, h: Any = 0.3) -> Any:
+    """Wright's multiple shooting for a boundary value problem, n even: exponential growth."""
+    if n % 2 or n < 4:
+        raise InputError(f"The order of wright must be even and at least 4, not {n}.")
+    mp, step = _accurately(), _positive("h", h)
+    t = mp.mpf(step.numerator) / step.denominator
+    # The propagator is exp(h·[[-1/6, 1], [1, -1/6]]).
+    same, other = (float(ratio.exact(mp.exp(-t / 6) * f(t))) for f in (mp.cosh, mp.sinh))
+    A = np.eye(n) - np.kron(np.eye(n // 2, k=-1), [[same, other], [other, same]])
+    A[:2, -2:] = np.eye(2)
+    return A
+
+
+@_matrix
+def randn(n: int, seed: int = 0) -> Any:
+    """Independent standard normal entries."""
+    return _generator(seed).standard_normal((n, n))
+
+
+@_matrix
+def randsvd(n: int, cond: Any = 1e8, seed: int = 0) -> Any:
+    """Random, with singular values that fall geometrically from 1 to 1/cond."""
+    random = _generator(seed)
+    return np.einsum("ik,jk->ij", _orthogonal(n, random) * _spectrum(n, cond), _orthogonal(n, random))
+
+
+@_matrix
+def spd(n: int, cond: Any = 100, seed: int = 0) -> Any:
+    """Random and positive definite, with eigenvalues that fall geometrically from 1 to 1/cond."""
+    Q = _orthogonal(n, _generator(seed))
+    A = np.einsum("ik,jk->ij", Q * _spectrum(n, cond), Q)
+    return np.tril(A) + np.tril(A, -1).T
+
+
+def _generator(seed: int) -> np.random.Generator:
+    return np.random.default_rng(integer("The seed", seed, least=0))
+
+
+def _spectrum(n: int, cond: Any) -> NDArray[np.float64]:
+    if not 1 <= _positive("cond", cond) <= _LARGEST_CONDITION:
+        raise InputError(f"cond must be from 1 to {_LARGEST_CONDITION:g}, as the entries are float64, not {cond}.")
+    return np.geomspace(1, 1 / float(cond), n)
+
+
+def _orthogonal(n: int, random: np.random.Generator) -> NDArray[np.float64]:
+    """A uniformly random orthogonal matrix, from reflections. LAPACK's last bits would depend on its threads."""
+    Q = np.eye(n)
+    for k in reversed(range(n)):
+        v = random.standard_normal(n - k)
+        sign = math.copysign(1, v[0])
+        v[0] += sign * math.hypot(*v)
+        Q[k:, k:] -= np.outer(v * (2 / math.hypot(*v) ** 2), np.einsum("i,ij->j", v, Q[k:, k:]))
+        Q[k:, k] *= -sign
+    return Q

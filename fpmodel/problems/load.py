@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arithmetic.errors import InputError, InputTypeError, choice
-from . import gallery, matrix_market
+from ..arithmetic.errors import InputError, InputTypeError
+from . import matrix_market
 from .problem import Problem
-from .text import number, read_lines, whole_number
+from .specs import from_spec, is_spec
+from .text import number, read_lines
 
 
 def load(source: str | os.PathLike[str]) -> Problem:
@@ -19,8 +20,8 @@ def load(source: str | os.PathLike[str]) -> Problem:
     if not isinstance(source, str | os.PathLike):
         raise InputTypeError(f"Expected a file name or a spec such as 'hilbert:20', not {type(source).__name__}.")
     text = os.fspath(source)
-    if not os.path.exists(text) and (re.match(r"\w\w+:(?![\\/])", text) or text.lower() in gallery.__all__):
-        return _from_gallery(text)
+    if is_spec(text):
+        return from_spec(text)
     lines = read_lines(Path(text))
     if not matrix_market.has_banner(lines):
         cause = "it does not begin with %%MatrixMarket" if any(map(str.strip, lines)) else "it is empty"
@@ -43,12 +44,3 @@ def load_vector(path: str) -> NDArray[Any]:
         except InputError as error:
             raise InputError(f"{path}, line {index}: {error}") from None
     return np.array(rows, np.float64).ravel()
-
-
-def _from_gallery(spec: str) -> Problem:
-    name, _, order = spec.partition(":")
-    name = choice("gallery matrix", name, gallery.__all__)
-    if not order:
-        raise InputError(f"{name} needs its order, as in {name}:10.")
-    problem: Problem = getattr(gallery, name)(whole_number(order))
-    return problem

@@ -12,11 +12,15 @@ MAX_ORDER = 10_000
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A dense matrix, and its right-hand side if it has one. Entries that float64 cannot hold are Fractions."""
+    """A dense matrix, and its right-hand side if it has one. Entries that float64 cannot hold are Fractions.
+
+    A matrix of the gallery keeps the arguments that made it in `parameters`.
+    """
 
     name: str
     A: NDArray[Any] = field(repr=False)
     b: NDArray[Any] | None = field(default=None, repr=False)
+    parameters: dict[str, Any] = field(default_factory=dict, repr=False)
 
 
 def check_order(name: str, *sizes: int) -> None:

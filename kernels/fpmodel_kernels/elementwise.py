@@ -65,7 +65,7 @@ def evaluate(fl: Rounder, operation: Operation, site: Lanes, *operands: Lanes) -
     """The quick form of the operation, or the careful one if any lane needs it."""
     quick = operation.code(fl, False, site, *operands)
     result = Variables([quick], quick.width)
-    safe = operation.defined(*operands)
+    safe: Any = operation.defined(*operands)
     for x, limit in zip(operands, operation.limits, strict=True):
         safe = tame(fl, x, limit) & safe
     with when(~safe.all(), likely=False):

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import hashlib
 import inspect
+import logging
 import threading
 from collections.abc import Callable
 from pathlib import Path
@@ -13,6 +14,7 @@ from typing import Annotated, Any, ParamSpec, TypeAlias, TypeVar, cast, get_args
 import numba
 import numpy as np
 from numba import types
+from numba.core import event
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic, overload, register_jitable
 from numpy.typing import NDArray
@@ -71,7 +73,7 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
 
     @functools.wraps(function)
     def dispatch(*args: Any) -> Any:
-        if not isinstance(args[0], tuple):
+        if leading and not isinstance(args[0], tuple):
             return cast(Any, function)(*args)
         kinds = tuple(map(type, args[:leading]))
         if kinds not in compiled:
@@ -90,6 +92,16 @@ def _numba_type(annotation: Any) -> Any:
     return get_args(annotation)[1] if get_origin(annotation) is Annotated else _SCALARS[annotation]
 
 
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """numba sends these events only if the disk cache has nothing to offer."""
+
+    def on_start(self, _: Any) -> None:
+        logging.getLogger(__name__).info("Compiling kernels. This is done once, and takes some seconds.")
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
 def _compile(function: Any, kinds: tuple[type, ...], signature: tuple[Any, ...]) -> Any:
     # numba names cache files after the function. With one name for each signature, processes that compile
     # different signatures at once cannot overwrite each other's entries.
@@ -98,7 +110,8 @@ def _compile(function: Any, kinds: tuple[type, ...], signature: tuple[Any, ...])
     dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(copy)
     with contextlib.suppress(RuntimeError):  # No folder is writable: every process compiles for itself.
         dispatcher.enable_caching()
-    dispatcher.compile(signature)
+    with event.install_listener("numba:compile", _Announcer()):
+        dispatcher.compile(signature)
     dispatcher.disable_compile()
     return dispatcher
 

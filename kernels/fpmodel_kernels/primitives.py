@@ -1,4 +1,4 @@
-"""The four steps that the algorithms are made of, and the only places where they round.
+"""The five steps that the algorithms are made of, and the only places where they round.
 
 A span (start, stop) stands for range(start, stop). `labels[i]` names row i for stochastic rounding. A row keeps its
 label when it is swapped, so an operation draws the same bits whenever and wherever it is done.
@@ -32,6 +32,13 @@ def divide(fl: Operator, X: Matrix, rows: Span, columns: Span, T: Matrix, k: int
 
 
 @primitive
+def root(fl: Operator, A: Matrix, k: int, labels: Indices) -> bool:
+    """a_kk ← fl(√a_kk) if a_kk is positive; says whether it is. Checked arithmetic lacks this step."""
+    result: bool = tiles.root_entry(fl, A, k, labels)
+    return result
+
+
+@primitive
 def order(fl: Operator, A: Matrix, a: Span, b: Span) -> int:
     """How the entry at a compares with the one at b in magnitude: SMALLER, EQUAL or LARGER, perhaps plus UNSURE."""
     result: int = tiles.order_entries(fl, A, a, b)
@@ -50,3 +57,9 @@ def multiply_add(
 ) -> None:
     """`update`, to be called from Python."""
     update(fl, C, A, B, rows, columns, ks, sign, labels)
+
+
+@kernel
+def divide_rows(fl: Operator, X: Matrix, rows: Span, columns: Span, T: Matrix, k: int, labels: Indices) -> None:
+    """`divide`, to be called from Python."""
+    divide(fl, X, rows, columns, T, k, labels)

@@ -16,11 +16,11 @@ def _entry(fl: Any, A: Memory, i: Lanes, j: Lanes) -> Number:
     return [A[i, j, plane] for plane in range(fl.planes)]
 
 
-def _load(fl: Any, A: Memory, i: Lanes, j: Lanes, width: int, count: Lanes) -> Number:
+def load(fl: Any, A: Memory, i: Lanes, j: Lanes, width: int, count: Lanes) -> Number:
     return [A.load((i, j, plane), width, count) for plane in range(fl.planes)]
 
 
-def _store(A: Memory, i: Lanes, j: Lanes, x: Number, count: Lanes) -> None:
+def store(A: Memory, i: Lanes, j: Lanes, x: Number, count: Lanes) -> None:
     for plane, value in enumerate(x):
         A.store((i, j, plane), value, count)
 
@@ -36,19 +36,19 @@ def update_column(
 
     def run(accumulator: Accumulator, width: int, i: Lanes, stop: Lanes) -> Lanes:
         """Do rows i to stop, and say whether that worked. If not, C is as it was."""
-        state = Variables(accumulator.begin(_load(fl, C, i, j, width, stop - i)), width)
+        state = Variables(accumulator.begin(load(fl, C, i, j, width, stop - i)), width)
         names = labels.load([i], width, stop - i)
         with loop(count.constant(0), count) as t:
             k = ks[0] + t * step
             b = _entry(fl, B, k, j)
             # Rounded arithmetic may not skip a zero: it can change the sign of another.
             with when(~checked.is_zero(b) if exact else t >= 0):
-                a = _load(fl, A, i, k, width, stop - i)
+                a = load(fl, A, i, k, width, stop - i)
                 state.set(accumulator.step(state.get(), sign, a, b, draws.matrix_site(fl.key, names, j, k)))
         result, safe = accumulator.finish(state.get(), draws.matrix_site(fl.key, names, j, ks[0]))
         done = ((i >= 0) & safe).all()
         with when(done, likely=True):
-            _store(C, i, j, result, stop - i)
+            store(C, i, j, result, stop - i)
         return done
 
     quick = checked.Accumulate(fl) if exact else accumulate.quick(fl)
@@ -68,13 +68,24 @@ def divide_block(fl: Any, X: Memory, rows: Span, columns: Span, T: Memory, k: La
     if isinstance(fl, Checked):
         divisor = checked.prepare_divisor(fl, divisor)
     with loop(*columns) as j, loop(*rows, width) as i:
-        x = _load(fl, X, i, j, width, rows[1] - i)
+        x = load(fl, X, i, j, width, rows[1] - i)
         site = draws.matrix_site(fl.key, labels.load([i], width, rows[1] - i), j, k)
         if isinstance(fl, Checked):
             x = checked.divide(fl, x, divisor, site)
         else:
             x = [elementwise.evaluate(fl, elementwise.Div(), site, x[0], divisor[0])]
-        _store(X, i, j, x, rows[1] - i)
+        store(X, i, j, x, rows[1] - i)
+
+
+@emitted(bool)
+def root_entry(fl: Any, A: Memory, k: Lanes, labels: Memory) -> Lanes:
+    """`primitives.root`."""
+    width, one = register_width(), k.constant(1)
+    [x] = _entry(fl, A, k, k)
+    site = draws.matrix_site(fl.key, labels[[k]], k, k)
+    with when(x > 0):
+        store(A, k, k, [elementwise.evaluate(fl, elementwise.Sqrt(), site, x.spread(width))], one)
+    return x > 0
 
 
 @emitted(int)

@@ -1,0 +1,40 @@
+"""fpmodel formats and fpmodel gallery"""
+
+from ..arithmetic.formats import ALIASES, NAMED
+from ..arithmetic.magnitudes import show
+from ..arithmetic.modes import MODES
+from ..problems import gallery as matrices
+from ..problems.specs import usage
+from ..report.page import Table, scientific, to_text
+from ..report.plain import to_json
+from . import options
+
+_FIELDS = ("precision", "emin", "emax", "u", "smallest", "smallest_normal", "largest", "subnormals", "overflow")
+
+
+def formats(json: options.Json = False) -> None:
+    """List the named formats, with unit roundoff and range."""
+    if json:
+        fields = {name: {field: getattr(format, field) for field in _FIELDS} for name, format in NAMED.items()}
+        print(to_json([{"name": name, **fields[name], "aliases": ALIASES[name]} for name in NAMED]))
+        return
+    header = ["name", "bits", "u", "smallest", "normal from", "largest", "overflow", "also"]
+    rows = [
+        [name, str(f.precision), *map(scientific, (f.u, f.smallest, f.smallest_normal)), show(f.largest, 5), f.overflow]
+        for name, f in NAMED.items()
+    ]
+    table = Table(header, [[*row, ", ".join(ALIASES[row[0]])] for row in rows], "<>>>>><<")
+    remarks = "Bits count the hidden bit. A number of bits, such as 40, is a format too, with the range of fp64."
+    print(
+        to_text([table, remarks, f"Roundings: {', '.join(MODES)}. u is for rounding to nearest, and else twice that."])
+    )
+
+
+def gallery(json: options.Json = False) -> None:
+    """List the built-in matrices. A spec works wherever a file does."""
+    entries = [(name, usage(name), getattr(matrices, name).__doc__) for name in matrices.__all__]
+    if json:
+        print(to_json([dict(zip(("name", "spec", "description"), entry, strict=True)) for entry in entries]))
+        return
+    print("\n".join(f"{spec}\n    {description}" for _, spec, description in entries))
+    print("\nFor example hilbert:20, skeel3:1e-8 or randsvd:50:cond=1e6. 1/3 and 2^-53 are exact; 1e-8 is a float64.")

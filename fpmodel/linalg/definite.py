@@ -1,0 +1,54 @@
+"""Is a matrix symmetric and positive definite, exactly as given?"""
+
+import numpy as np
+
+from ..arithmetic import ratio
+from ..arithmetic.checked import CheckedMachine, require
+from ..arithmetic.data import Data, each
+from ..arithmetic.machine import Work
+from .algorithms import Factors, factorize
+from .breakdown import NotPositiveDefinite, NotSymmetric, ZeroPivot
+
+
+def refuse_unsymmetric(A: Data) -> None:
+    same = each(ratio.equal, A, A.T).astype(bool) if A.dtype == object else A == A.T
+    for i, j in np.argwhere(~same)[:1].tolist():
+        raise NotSymmetric(
+            f"A is not symmetric: entries ({i + 1}, {j + 1}) and ({j + 1}, {i + 1}) differ. Cholesky's method needs "
+            "exact symmetry: use LU, or (A + A.T) / 2 if the difference is only roundoff.",
+            j,
+        )
+
+
+def definite_factors(machine: CheckedMachine, A: Work) -> Factors:
+    """Overwrite a symmetric A with its LU factors without pivoting. Its Cholesky factor is L·√diag(U)."""
+    n, zero = len(A), None
+    try:
+        factors = factorize(machine, A, "none")
+    except ZeroPivot as error:
+        zero = error.index
+    # Pivots that follow a negative one may be of any size, so each is looked at only once those before it pass.
+    for k in range(n):
+        if k != zero:
+            size, doubt = machine.measure(A[k, k : k + 1])
+            require(doubt.max(), size.max())
+        if k == zero or machine.signs(A[k, k : k + 1])[0] < 0:
+            raise NotPositiveDefinite(
+                f"A is symmetric but not positive definite: in exact arithmetic, pivot {k + 1} of {n} is "
+                f"{'zero' if k == zero else 'negative'}. Use LU.",
+                k,
+            )
+    return factors
+
+
+def cholesky_factor(machine: CheckedMachine, factors: Factors) -> Work:
+    """l_ik = u_ki / √u_kk, with zeros above the diagonal. It is fit to be rounded or measured, and no more."""
+    from fpmodel_kernels.primitives import divide_rows
+
+    n, U = len(factors.packed), factors.packed
+    L, roots = machine.zeros(n, n), machine.roots(U[range(n), range(n)][:, None])
+    fl, labels = machine.operator(), np.arange(n, dtype=np.int64)
+    for k in range(n):
+        L[k:, k] = U[k, k:]
+        divide_rows(fl, L, (k, n), (k, k + 1), roots[k:], 0, labels)
+    return L

@@ -1,0 +1,78 @@
+"""The model beside the full run."""
+
+from typing import Any
+
+import numpy as np
+
+from ..arithmetic.errors import InputError, flag, integer
+from ..arithmetic.magnitudes import figure, real
+from ..arithmetic.public import Arithmetic, as_arithmetic, replay
+from ..linalg.algorithms import Factors
+from ..linalg.backward import System
+from ..linalg.inputs import square_matrix, vector
+from .analysis import Analysis
+from .explanation import explained, threshold
+from .full import full_run, without_range
+from .method import choose, u_star
+from .perturbed import worst_and_typical
+from .results import Bound, Comparison
+from .rounded import round_intermediate
+
+
+def compare(
+    A: Any, b: Any, fl: Any, method: str = "lu", pivoting: str = "partial", steps: int = 0, *, chain: bool = False
+) -> Comparison:
+    """Solve Ax = b in the model and with every operation rounded, and set the backward errors beside the bounds.
+
+    b may be None for the default right-hand side. Overflow and pivots that fail are results, with a status and a
+    reason. A matrix that the method could not solve even exactly raises a `Breakdown`. With `chain`, the result has
+    each link of LU's componentwise estimate at the model's own x̃, which costs one more exact matrix product.
+
+    >>> c = compare([[1e-3, 1], [1, 1]], [1, 2], "fp16", pivoting="none")
+    >>> c.stable, c.blame
+    (False, 'growth')
+    """
+    fl, chosen, steps = as_arithmetic(fl), choose(method, pivoting), integer("steps", steps, least=0)
+    if flag("chain", chain) and chosen.name != "lu":
+        raise InputError(f"The componentwise chain is an estimate for LU, and not for {chosen.title}.")
+    A = square_matrix(A)
+    return comparison(Analysis(System(A, vector(b, len(A))), chosen), fl, steps, chain)
+
+
+def comparison(analysis: Analysis, fl: Arithmetic, steps: int, chain: bool = False) -> Comparison:
+    system, method, u, start = analysis.system, analysis.method, real(fl.u), replay(fl)
+    terms = analysis.terms | {"u_star": u_star(u)} | method.terms_at(analysis.terms, u)
+    if analysis.failure:
+        bound = Bound(status=analysis.failure.status, reason=str(analysis.failure))
+    else:
+        bound = method.bound(terms, u, steps)
+    full, w = full_run(analysis, fl, steps)
+    model = round_intermediate(analysis, start)
+    worst, typical = worst_and_typical(analysis, fl, steps)
+    result = Comparison(
+        n=system.n,
+        format=fl.format,
+        rounding=fl.rounding,
+        seed=fl.seed,
+        fused=fl.fused,
+        u=fl.u,
+        method=method.name,
+        pivoting=method.pivoting,
+        steps=steps,
+        bound=bound,
+        worst=worst,
+        typical=typical,
+        model=model.run(steps),
+        full=full,
+        terms={name: figure(value) for name, value in terms.items() if not name.startswith("_")},
+        chain=model.chain(terms) if chain else None,
+        same_pivots=_same_pivots(w, model.w),
+        threshold=figure(threshold(system.n, u)),
+    )
+    return explained(result, method, lambda: without_range(system, method, start, steps))
+
+
+def _same_pivots(first: object, second: object) -> bool | None:
+    if not (isinstance(first, Factors) and isinstance(second, Factors)):
+        return None
+    return np.array_equal(first.rows, second.rows) and np.array_equal(first.columns, second.columns)

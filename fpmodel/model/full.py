@@ -1,0 +1,112 @@
+"""The full run: every operation rounded, beginning with the inputs."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arithmetic.data import Data, published
+from ..arithmetic.errors import integer
+from ..arithmetic.exact import exactly
+from ..arithmetic.formats import Format, fits_binary64
+from ..arithmetic.machine import Work
+from ..arithmetic.magnitudes import Magnitudes, figure
+from ..arithmetic.public import Arithmetic, replay
+from ..linalg.algorithms import refine
+from ..linalg.backward import Residual, System
+from ..linalg.breakdown import Breakdown, RangeOverflow
+from ..linalg.inputs import right_hand_sides, square_matrix
+from ..linalg.run import Run, values
+from .analysis import Analysis
+from .method import Method, Solver, choose
+from .results import Solution
+
+_FAR = 2**40  # an exponent that no computation reaches
+_LARGEST_INTERPRETED = 64
+
+
+def solve(A: Any, b: Any, fl: Any, method: str = "lu", pivoting: str = "partial", steps: int = 0) -> NDArray[Any]:
+    """Solve Ax = b with every operation rounded, by "lu", "inverse" or "cholesky", then refine so many times.
+
+    b is a vector or a matrix of columns. Overflow and pivots that fail raise a `Breakdown`.
+
+    >>> solve([[3, 1], [1, 2]], [1, 1], "bf16").tolist()
+    [0.19921875, 0.400390625]
+    """
+    run, chosen, steps, A = Run(fl), choose(method, pivoting), integer("steps", steps, least=0), square_matrix(A)
+    b = right_hand_sides(b, len(A))
+    return values(_apply(run, chosen.full(run, A), b, steps), like=b)
+
+
+def _apply(run: Run, w: Solver, b: Data, steps: int) -> Work:
+    B = run.enter(b, "b")
+    X = run.checked(w.solve(run, B), "The solution")
+    for step in range(steps):
+        refine(run, run.matrix, X, B, w.solve)
+        run.checked(X, f"Refinement step {step + 1}")
+    return X
+
+
+class Attempt(NamedTuple):
+    """How far a run came: its intermediate, its solution, and what stopped it."""
+
+    w: Solver | None
+    x: Data | None
+    failure: Breakdown | None
+
+
+def attempt(run: Run, system: System, method: Method, steps: int) -> Attempt:
+    w = None
+    try:
+        w = method.full(run, system.A)
+        return Attempt(w, np.array(_apply(run, w, system.b, steps)[:, 0, 0]), None)
+    except Breakdown as failure:
+        return Attempt(w, None, failure.with_traceback(None))
+
+
+def full_run(analysis: Analysis, fl: Arithmetic, steps: int) -> tuple[Solution, Solver | None]:
+    """The full run and its intermediate. In a format that saturates, an overflow is reported beside the figures."""
+    system, twin = analysis.system, replay(fl)
+    w, x, failure = attempt(Run(fl), system, analysis.method, steps)
+    if fl.format.overflow == "saturate":
+        trapped = attempt(Run(twin, trap=True), system, analysis.method, steps).failure
+        if isinstance(trapped, RangeOverflow):
+            failure = RangeOverflow(f"{trapped} It saturates there." + f" {failure}" * (failure is not None))
+    result = Solution()
+    if x is not None:
+        forward = exactly(lambda machine: analysis.forward_error(machine, machine.load(x[:, None])))
+        result = solution(analysis.method, system.residual_of(x), forward, x)
+    return failed(result, failure), w
+
+
+def solution(method: Method, found: Residual, forward: Any, x: Data) -> Solution:
+    figures = {"eta": found.eta(), "omega": found.omega(), "berr": found.berr(), "sigma": found.sigma()}
+    figures |= {"forward": forward} | ({"eta2": found.eta2()} if method.two_norm else {})
+    return Solution(x=published(x), **{name: figure(value) for name, value in figures.items()})
+
+
+def failed(result: Solution, failure: Breakdown | None) -> Solution:
+    return result if failure is None else replace(result, status=failure.status, reason=str(failure))
+
+
+def without_range(system: System, method: Method, fl: Arithmetic, steps: int) -> Solution | None:
+    """The errors of the same run, with the same draws, in a far wider range; None if there is none to be had."""
+    format = Format(fl.format.precision)
+    if not fits_binary64(fl.format) or (system.n <= _LARGEST_INTERPRETED and _is_extreme(system)):
+        format = Format(format.precision, -_FAR, _FAR)
+    if format == fl.format:
+        return None
+    _, x, failure = attempt(Run(replay(fl, format)), system, method, steps)
+    if x is None:
+        return failed(Solution(), failure)
+    found = system.residual_of(x)
+    return Solution(eta=figure(found.eta()), omega=figure(found.omega()))
+
+
+def _is_extreme(system: System) -> bool:
+    """Might binary64's range be too narrow for these numbers?"""
+    nonzero: list[Magnitudes] = [
+        size[size.values != 0] for size in (system.size, system.size_of_b) if size.values.any()
+    ]
+    return any(size.max() > 2.0**250 or size.min() < 2.0**-250 for size in nonzero)

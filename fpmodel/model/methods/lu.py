@@ -1,0 +1,81 @@
+"""Gaussian elimination, cut at L and U (sections 5 to 7 of the paper)."""
+
+from typing import Any
+
+import numpy as np
+
+from ...arithmetic.checked import CheckedMachine
+from ...arithmetic.data import Data
+from ...arithmetic.machine import Work, copy
+from ...arithmetic.magnitudes import figure, show
+from ...linalg.algorithms import Factors, factorize, substitute
+from ...linalg.backward import System
+from ...linalg.conditions import chain, triangles
+from ...linalg.run import Run
+from ..factor_terms import factor_terms, links
+from ..method import Exact, Method, Pattern, Suspect, Terms, no_bound_after, u_star
+from ..results import Bound
+
+_STRONGER_PIVOTING = {
+    "none": "Pivot: partial pivoting keeps |L| at most 1.",
+    "partial": "Pivot more strongly: rook or complete pivoting keeps the growth small.",
+}
+
+
+class Elimination(Method):
+    name, title, cut = "lu", "LU", "L and U"
+
+    def full(self, run: Run, A: Data) -> Factors:
+        return run.lu(A, self.pivoting)
+
+    def exact(self, machine: CheckedMachine, system: System) -> Factors:
+        return factorize(machine, copy(system.matrix.on(machine)), self.pivoting)
+
+    def worst(self, exact: Exact, B: Work) -> dict[str, Pattern]:
+        # The residual is ΔL·y + L·ΔU·z with y = Uz, so row i can reach u·(|L - I||y| + |L||U||z|)ᵢ.
+        machine, w = exact.machine, exact.w
+        Y = copy(B, w.rows)
+        substitute(machine, w.packed, Y, lower=True, unit=True)
+        Z = copy(Y)
+        substitute(machine, w.packed, Z, lower=False)
+        L, U = triangles(machine, w)
+        through_U = chain(L, U, machine.measure(Z[:, 0]))
+        np.fill_diagonal(L.size.values, 0.0)
+        reach, places = through_U.plus(chain(L, machine.measure(Y[:, 0]))), np.argsort(w.rows)
+        S = machine.signs(w.packed)
+        y, z = machine.signs(Y[:, 0]), machine.signs(Z[:, 0])
+
+        def signs(i: int) -> Pattern:
+            K = np.zeros_like(S)
+            K[: i + 1] = np.triu(S[: i + 1]) * z
+            K[:i] *= S[i, :i, None]
+            K[i, :i] = S[i, :i] * y[:i]
+            return K
+
+        return {error: signs(places[row]) for error, row in exact.worst_rows(reach.select(lambda x: x[places])).items()}
+
+    def terms(self, exact: Exact) -> Terms:
+        return factor_terms(exact)
+
+    def terms_at(self, terms: Terms, u: Any) -> Terms:
+        premise = 4 * terms["cond_Linv"] * terms["cond_Ainv"] * u_star(u)
+        return {"premise": premise, "sufficient": 2 * premise * terms["cond_Linv"] * terms["sigma"]}
+
+    def bound(self, terms: Terms, u: Any, steps: int) -> Bound:
+        found = links(terms, u)
+        if steps == 0:
+            return Bound(eta=found["eta_growth"], omega=found["omega_cond_Linv"], links=found)
+        if steps > 1:
+            return no_bound_after(steps, self)
+        if terms["premise"] >= 1:
+            value = show(terms["premise"])
+            reason = f"The premise of the bound on ω₁ fails: 4·cond(L⁻¹)·cond(A⁻¹)·u* is {value}, not below 1."
+            return Bound(status="premise_fails", reason=reason)
+        omega = terms["sufficient"] / 2 / (1 - terms["premise"]) * u_star(u)
+        return Bound(omega=figure(omega), reason="The paper gives no bound on η after a refinement step.")
+
+    def suspect(self) -> Suspect:
+        return Suspect("growth", "gamma_LU", _STRONGER_PIVOTING.get(self.pivoting, "Add bits."))
+
+
+METHOD = Elimination

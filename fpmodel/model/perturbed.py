@@ -1,0 +1,99 @@
+"""`worst` and `typical`: the model under perturbations |Δw| ≤ u|w|, each really applied and measured."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..arithmetic.checked import CheckedMachine
+from ..arithmetic.exact import exactly
+from ..arithmetic.machine import Work, allocate_like
+from ..arithmetic.magnitudes import figure
+from ..arithmetic.public import Arithmetic
+from ..arithmetic.ratio import Ratio, exact, regular
+from .analysis import Analysis, bits_for
+from .method import Pattern, Solver
+from .results import Perturbed
+
+SAMPLES = 15
+SEARCH_STEPS = 3
+_GRID = 15  # a random perturbation is a multiple of u·2^-15
+
+Trial = dict[str, Any]
+
+
+class Trials:
+    """Runs of the model at one unit roundoff. Each begins on the rung that the one before it needed."""
+
+    def __init__(self, analysis: Analysis, fl: Arithmetic, steps: int) -> None:
+        u = regular(exact(fl.u))
+        assert isinstance(u, Ratio)
+        self._analysis, self._steps, self._exponent = analysis, steps, u.exponent()
+        self._bits = bits_for(fl.format.precision, steps)
+        self._spare: Work | None = None
+        self.errors = ["eta", "omega", *["eta2"] * analysis.method.two_norm]
+
+    def _solver(self, machine: CheckedMachine, K: Pattern, shift: int) -> Solver:
+        w = self._analysis.w.on(machine)
+        if self._spare is None or machine.bits != self._bits:
+            self._spare = allocate_like(w.packed)
+        self._bits = machine.bits
+        return self._analysis.method.perturbed(machine, w, K, self._exponent - shift, self._spare)
+
+    def run(self, K: Pattern, shift: int = 0) -> Trial:
+        """The errors, and σ, when the intermediate is multiplied by 1 + K·u·2^-shift."""
+
+        def question(machine: CheckedMachine) -> Trial:
+            X = self._analysis.solve(machine, self._solver(machine, K, shift), self._steps)
+            found = self._analysis.system.residual(machine, X)
+            return {name: getattr(found, name)() for name in [*self.errors, "sigma"]}
+
+        return exactly(question, self._bits)
+
+    def aimed_at_last_step(self, K: Pattern, error: str) -> Pattern:
+        """The signs that do most harm to the last correction, given the residual that K leaves for it.
+
+        Entries that do not matter for that keep their sign.
+        """
+        analysis = self._analysis
+
+        def question(machine: CheckedMachine) -> Pattern:
+            X = analysis.solve(machine, self._solver(machine, K, 0), self._steps - 1)
+            aimed = analysis.method.worst(analysis.on(machine), analysis.residual(machine, X))[error]
+            return np.where(aimed == 0, K, aimed)
+
+        return exactly(question, self._bits)
+
+
+def worst_and_typical(analysis: Analysis, fl: Arithmetic, steps: int) -> tuple[Perturbed, Perturbed]:
+    if analysis.failure:
+        broken = Perturbed(status=analysis.failure.status, reason=str(analysis.failure))
+        return broken, broken
+    trials = Trials(analysis, fl, steps)
+    samples = [trials.run(K, _GRID) for K in _random_patterns(analysis.system.n, fl.seed or 0)]
+    typical = {error: sorted(samples, key=lambda trial: trial[error])[SAMPLES // 2] for error in trials.errors}
+    worst = {error: trials.run(K) for error, K in analysis.worst_signs.items()}
+    if steps:
+        tried = [*worst.values(), *samples]
+        for error, K in analysis.worst_signs.items():
+            for _ in range(SEARCH_STEPS):
+                K, before = trials.aimed_at_last_step(K, error), K
+                if np.array_equal(K, before):
+                    break
+                tried.append(trials.run(K))
+        worst = {error: max(tried, key=lambda trial: trial[error]) for error in trials.errors}
+    return _figures(worst), _figures(typical)
+
+
+def _random_patterns(n: int, seed: int) -> Iterator[Pattern]:
+    """Independent entries, uniform on the integers of magnitude below 2^15."""
+    stream = np.random.PCG64(seed)  # Unlike the methods of Generator, its raw output is the same in every release.
+    for _ in range(SAMPLES):
+        K = stream.random_raw(-(-n * n // 4)).astype("<u8", copy=False).view("<i2")[: n * n]
+        K[K == -(2**_GRID)] = 0
+        yield K.reshape(n, n).T
+
+
+def _figures(chosen: dict[str, Trial]) -> Perturbed:
+    errors = {error: figure(trial[error]) for error, trial in chosen.items()}
+    return Perturbed(sigma=figure(chosen["omega"]["sigma"]), **errors)

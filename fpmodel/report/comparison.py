@@ -1,0 +1,87 @@
+"""The page of a comparison."""
+
+import math
+
+from ..arithmetic.magnitudes import show
+from ..model.explanation import SYMBOLS
+from ..model.method import choose
+from ..model.results import FIGURES, Comparison, Errors
+from ..model.views import as_html, as_text
+from .page import Page, Table, scientific, to_html, to_text
+
+_TERMS = SYMBOLS | {
+    "premise": "4·cond(L⁻¹)·cond(A⁻¹)·u*, to be below 1 for the bound on ω₁",
+    "sufficient": "8·cond(L⁻¹)²·cond(A⁻¹)·σ·u*, to be at most 1 for ω₁ ≤ u*",
+}
+_LINKS = {
+    "eta_gamma": "η ≤ γ(A,x)·u",
+    "eta_cond_Ainv": "η ≤ cond(A⁻¹)·u",
+    "eta_at_x": "η ≤ 2·‖|L||U||x|‖/(‖A‖‖x‖)·u*",
+    "eta_growth": "η ≤ 2·γ(L,U)·u*",
+    "eta_cond_Linv": "η ≤ 2·cond(L⁻¹)·u*",
+    "eta2_growth": "η₂ ≤ 2·γ₂(L,Lᵀ)·u*",
+    "eta2_order": "η₂ ≤ 2·n·u*",
+    "omega": "ω",
+    "omega_perturbation": "ω ≤ max (|ΔA||x|)ᵢ/(|A||x|)ᵢ",
+    "omega_rowwise": "ω ≤ 2·max (|L||U||x|)ᵢ/(|A||x|)ᵢ·u*",
+    "omega_sigma": "ω ≤ 2·‖|L||U||x|‖/‖|A||x|‖·σ·u*",
+    "omega_cond_Linv": "ω ≤ 2·cond(L⁻¹)·σ·u*",
+}
+
+
+def page(c: Comparison, name: str = "", details: bool = False) -> Page:
+    method = choose(c.method, c.pivoting)
+    errors = ["eta", *["eta2"] * method.two_norm, "omega"]
+    meanings = {
+        "bound": "the paper's a priori bound",
+        "worst": f"{method.cut} perturbed by u in the worst way",
+        "typical": f"{method.cut} perturbed at random (median)",
+        "model": f"only {method.cut} rounded",
+        "full": "every operation rounded",
+    }
+    rows = [_row(figure, getattr(c, figure), errors, meanings[figure]) for figure in FIGURES]
+    terms = [f"{SYMBOLS[term]} = {show(value)}" for term, value in c.terms.items() if _is_shown(term, value)]
+    result: Page = [
+        _heading(c, name, method.title),
+        Table(["", *(SYMBOLS[error] for error in errors), ""], rows, f"<{'>' * len(errors)}<"),
+        "" if details else ", ".join(terms),
+        *(_details(c) if details else []),
+        f"{c.verdict} {c.advice}".strip(),
+        c.notes,
+    ]
+    return result
+
+
+def _is_shown(term: str, value: float) -> bool:
+    return term.startswith(("gamma", "cond", "sigma")) and not math.isnan(value)
+
+
+def _heading(c: Comparison, name: str, title: str) -> str:
+    pivoting = "" if c.method == "cholesky" else ", no pivoting" if c.pivoting == "none" else f", {c.pivoting} pivoting"
+    steps = f", {c.steps} refinement step{'s' * (c.steps > 1)}" * (c.steps > 0)
+    extras = f", seed {c.seed}" * (c.seed is not None) + ", fused" * c.fused
+    arithmetic = f"{c.format.name}, rounding {c.rounding}{extras}, u = {scientific(c.u)}"
+    return f"{name}{', ' * bool(name)}n = {c.n}; {title}{pivoting}{steps}; {arithmetic}"
+
+
+def _row(figure: str, found: Errors, errors: list[str], meaning: str) -> list[str]:
+    is_sound = found.status in ("ok", "no_bound")
+    cells = [scientific(getattr(found, error), "no bound" if is_sound else "-") for error in errors]
+    return [figure, *cells, meaning if is_sound else f"{meaning}: {found.status.replace('_', ' ')}"]
+
+
+def _details(c: Comparison) -> Page:
+    measures = {"forward": "forward error", "berr": "LAPACK's backward error", "sigma": "σ(A,x̃)"}
+    runs = [[label, *(scientific(getattr(run, name)) for run in (c.model, c.full))] for name, label in measures.items()]
+    tables: Page = [
+        Table(["", "model", "full"], runs, "<>>"),
+        Table(["term", "value"], [[_TERMS[term], scientific(value)] for term, value in c.terms.items()], "<>"),
+    ]
+    for title, links in (("bounds at the exact x", c.bound.links), ("the chain at the model's x̃, unrefined", c.chain)):
+        if links:
+            tables.append(Table([title, "value"], [[_LINKS[key], scientific(x)] for key, x in links.items()], "<>"))
+    return tables
+
+
+as_text.register(Comparison, lambda c: to_text(page(c)))
+as_html.register(Comparison, lambda c: to_html(page(c)))

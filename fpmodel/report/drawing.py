@@ -1,0 +1,126 @@
+"""What all plots share: styles that differ in greyscale too, and log axes that keep zeros and breakdowns in sight."""
+
+import math
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arithmetic.errors import InputError, choice
+
+PLOT_TYPES = ("png", "svg", "pdf")
+
+# The colours are Okabe and Ito's, which stay distinct for colour-blind readers.
+STYLES: dict[str, dict[str, Any]] = {
+    "bound": {"label": "bound", "color": "black", "linestyle": "--", "linewidth": 1.1},
+    "worst": {"label": "worst", "color": "0.45", "linestyle": "-", "linewidth": 1.0},
+    "typical": {"label": "typical", "color": "0.45", "linestyle": ":", "linewidth": 1.0},
+    "model": {"label": "model", "color": "#0072B2", "linestyle": "", "marker": "o", "markerfacecolor": "none"},
+    "full": {"label": "full", "color": "#D55E00", "linestyle": "", "marker": "+", "markeredgewidth": 1.1},
+}
+_NO_FIGURE = ("ok", "no_bound", "premise_fails")  # statuses under which a missing figure is no breakdown
+_STRIP = 0.055  # the height of a margin, as a part of the range of values
+
+
+class Curve(NamedTuple):
+    x: Sequence[float]
+    y: Sequence[Any]
+    status: Sequence[str]
+    style: dict[str, Any]
+
+
+def new_figure(width: float, height: float) -> Any:
+    """A figure that pyplot does not know of, so that it needs no display and is freed like any object."""
+    from matplotlib.figure import Figure
+
+    return Figure((width, height), layout="constrained")
+
+
+def check_plot_path(path: str | os.PathLike[str]) -> None:
+    choice("type of plot", Path(path).suffix.lstrip("."), PLOT_TYPES)
+    if not Path(path).parent.is_dir():
+        raise InputError(f"{path} cannot be written: there is no folder {Path(path).parent}.")
+
+
+def save_figure(figure: Any, path: str | os.PathLike[str]) -> None:
+    import matplotlib
+
+    check_plot_path(path)
+    with matplotlib.rc_context({"pdf.fonttype": 42}):  # Publishers refuse the default, Type 3 fonts.
+        figure.savefig(path, dpi=200)
+
+
+class Scale:
+    """A log axis with labelled margins for what it cannot show: 0 below, and infinity and breakdown above."""
+
+    def __init__(
+        self, values: Sequence[Any], statuses: Sequence[str], limits: tuple[float, float] | None = None
+    ) -> None:
+        inside = [float(y) for y in values if 1e-280 < y < 1e280]
+        low, high = limits or (min(inside, default=0.1) / 3, max(inside, default=1) * 3)
+        if limits is None:
+            low, high = 10.0 ** math.floor(math.log10(low)), 10.0 ** math.ceil(math.log10(high))
+        self.low, self.high, self._step = low, high, (high**_STRIP) / (low**_STRIP)
+        needed = {self._margin(y, status) for y, status in zip(values, statuses, strict=True)}
+        below = [name for name in ("below", "0") if name in needed or (limits and name == "0")]
+        above = [name for name in ("above", "∞", "fails") if name in needed]
+        self.margins: dict[str, float] = {name: low / self._step ** (i + 0.6) for i, name in enumerate(below)}
+        self.margins |= {name: high * self._step ** (i + 0.6) for i, name in enumerate(above)}
+        self.ends = low / self._step ** (len(below) * 1.1), high * self._step ** (len(above) * 1.1)
+
+    def _margin(self, y: Any, status: str) -> str | None:
+        if y != y:
+            return None if status in _NO_FIGURE else "fails"
+        return (
+            "0" if y == 0 else "∞" if y == math.inf else "below" if y < self.low else "above" if y > self.high else None
+        )
+
+    def inside(self, values: Sequence[Any]) -> Any:
+        """The values that lie on the axis proper, and NaN for the others."""
+        return np.array([float(y) if self.low <= y <= self.high else math.nan for y in values])
+
+    def placed(self, values: Sequence[Any], statuses: Sequence[str]) -> Any:
+        """Where each value is drawn, in a margin if need be."""
+        margins = [self._margin(y, status) for y, status in zip(values, statuses, strict=True)]
+        return np.array([self.margins[name] if name else float(y) for name, y in zip(margins, values, strict=True)])
+
+    def apply(self, axes: Any, side: str) -> None:
+        from matplotlib.ticker import NullLocator
+
+        axes.set(**{f"{side}scale": "log", f"{side}lim": self.ends})
+        first, last = math.ceil(math.log10(self.low) - 1e-9), math.floor(math.log10(self.high) + 1e-9)
+        stride = max(1, math.ceil((last - first) / 7))
+        powers = [k for k in range(first, last + 1) if k % stride == 0]
+        clear = [
+            k
+            for k in powers
+            if all(abs(k - math.log10(y)) > math.log10(self._step) * 0.9 for y in self.margins.values())
+        ]
+        axis = getattr(axes, f"{side}axis")
+        axis.set_ticks(
+            [*(10.0**k for k in clear), *self.margins.values()], [*(f"$10^{{{k}}}$" for k in clear), *self.margins]
+        )
+        axis.set_minor_locator(NullLocator())
+        shade = axes.axhspan if side == "y" else axes.axvspan
+        for span in ((self.ends[0], self.low), (self.high, self.ends[1])):
+            if span[0] < span[1]:
+                shade(*span, color="0.93", linewidth=0, zorder=0)
+
+
+def draw_curves(axes: Any, curves: Sequence[Curve], limits: tuple[float, float] | None = None) -> Scale:
+    scale = Scale([y for curve in curves for y in curve.y], [s for curve in curves for s in curve.status], limits)
+    for x, y, status, style in curves:
+        inside, placed = scale.inside(y), scale.placed(y, status)
+        style = {"markersize": 4.5, **style}
+        if "marker" in style:
+            axes.plot(x, placed, **style)
+            continue
+        axes.plot(x, inside, **style)
+        # A line cannot show a lone point, and must not lead into a margin as if that were a value.
+        lone = np.isnan(np.append(inside[1:], math.nan)) & np.isnan(np.append(math.nan, inside[:-1]))
+        shown = np.where(lone | np.isnan(inside), placed, math.nan)
+        axes.plot(x, shown, linestyle="", marker="_", markersize=5, color=style["color"])
+    scale.apply(axes, "y")
+    return scale

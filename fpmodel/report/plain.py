@@ -1,0 +1,35 @@
+"""Results as strict JSON, with their attribute names as keys."""
+
+import dataclasses
+import json
+import math
+from typing import Any
+
+import numpy as np
+
+from ..arithmetic.formats import Format
+
+
+def plain(value: Any) -> Any:
+    """JSON has no NaN, infinity or long numbers, so these become null, "inf" and decimal strings."""
+    if isinstance(value, Format):
+        return value.name
+    if dataclasses.is_dataclass(value):
+        return {field.name: plain(getattr(value, field.name)) for field in dataclasses.fields(value)}
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if hasattr(value, "_mpf_"):
+        from mpmath import libmp
+
+        return libmp.to_str(value._mpf_, libmp.repr_dps(max(value._mpf_[3], 53)))
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value
+
+
+def to_json(value: Any) -> str:
+    return json.dumps(plain(value), indent=2, allow_nan=False)

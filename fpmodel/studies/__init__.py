@@ -1,0 +1,1 @@
+"""Sweeps, and the examples of the paper."""
