@@ -23,8 +23,8 @@ def thread_count() -> int:
 
 
 @functools.cache
-def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(max_workers=256, thread_name_prefix="fpmodel")  # Threads start only when needed.
+def _pool(size: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(size, thread_name_prefix="fpmodel")  # Threads start only when needed.
 
 
 if hasattr(os, "register_at_fork"):
@@ -46,8 +46,8 @@ def run_all(tasks: Iterable[Callable[[], object]], parallel: bool = True) -> Non
         finally:
             queue.clear()
 
-    helpers = min(thread_count(), len(queue)) - 1 if parallel and len(queue) > 1 else 0
-    futures = [_pool().submit(work) for _ in range(helpers)]
+    helpers = thread_count() - 1 if parallel and len(queue) > 1 else 0
+    futures = [_pool(helpers).submit(work) for _ in range(min(helpers, len(queue) - 1))]
     try:
         work()
     finally:

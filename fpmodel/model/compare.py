@@ -69,7 +69,7 @@ def comparison(analysis: Analysis, fl: Arithmetic, steps: int, chain: bool = Fal
         same_pivots=_same_pivots(w, model.w),
         threshold=figure(threshold(system.n, u)),
     )
-    return explained(result, method, lambda: without_range(system, method, start, steps))
+    return explained(result, method, lambda: without_range(analysis, start, steps))
 
 
 def _same_pivots(first: object, second: object) -> bool | None:

@@ -1,6 +1,7 @@
 """A comparison in words: is the run stable, which term is to blame, and what does the paper's analysis advise?"""
 
 import math
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -97,9 +98,16 @@ def _unstable(c: Comparison, run: Solution) -> str:
 def _range_matters(run: Solution, wide: Solution | None) -> bool:
     if run.status == "overflow":
         return True
-    if wide is None or wide.status != "ok":
+    if wide is None:
         return False
+    if wide.status != "ok":
+        return run.status != "ok" and _failing_pivot(wide) > _failing_pivot(run)
     return run.status != "ok" or run.eta > 4 * wide.eta or run.omega > 4 * wide.omega
+
+
+def _failing_pivot(run: Solution) -> int:
+    match = re.match(r"Pivot (\d+)", run.reason)
+    return int(match[1]) if match else 0
 
 
 def _range(c: Comparison, method: Method, wide: Solution | None) -> Finding:
@@ -109,13 +117,17 @@ def _range(c: Comparison, method: Method, wide: Solution | None) -> Finding:
         return Finding("range", f"{verdict}.", f"{advice}.")
     has_plain_twin = c.format.emax < 1023 or c.format.emin > -1022
     advice += f", or keep the precision and drop the range (format {precision})." if has_plain_twin else "."
+    if _is_stable(c, wide) and wide.forward >= _WRONG:
+        rest = _too_few_bits(c)
+        verdict += f", but not alone: with a wider range the run is stable, yet x has no correct digit. {rest.verdict}"
+        return Finding("range", verdict, f"{advice} {rest.advice}")
     if _is_stable(c, wide):
         verdict += f", not its precision: with a wider range the run is stable, and {_in_u(c, wide, 'omega')}."
         return Finding("range", verdict, advice)
     rest = _precision(c, method, wide)
     if rest.blame == "growth" and c.full.status == "overflow" and not c.full.reason.startswith(("A ", "b ")):
         return rest._replace(verdict=f"{rest.verdict} The run is unstable with a wider range too.")
-    outcome = _in_u(c, wide, "omega") if wide.status == "ok" else "a pivot fails"
+    outcome = _in_u(c, wide, "omega") if wide.status == "ok" else "a later pivot fails"
     return Finding("range", f"{verdict}, but not alone: with a wider range {outcome}. {rest.verdict}", advice)
 
 

@@ -73,11 +73,14 @@ def full_run(analysis: Analysis, fl: Arithmetic, steps: int) -> tuple[Solution, 
         trapped = attempt(Run(twin, trap=True), system, analysis.method, steps).failure
         if isinstance(trapped, RangeOverflow):
             failure = RangeOverflow(f"{trapped} It saturates there." + f" {failure}" * (failure is not None))
-    result = Solution()
-    if x is not None:
-        forward = exactly(lambda machine: analysis.forward_error(machine, machine.load(x[:, None])))
-        result = solution(analysis.method, system.residual_of(x), forward, x)
-    return failed(result, failure), w
+    return failed(measured(analysis, x), failure), w
+
+
+def measured(analysis: Analysis, x: Data | None) -> Solution:
+    if x is None:
+        return Solution()
+    forward = exactly(lambda machine: analysis.forward_error(machine, machine.load(x[:, None])))
+    return solution(analysis.method, analysis.system.residual_of(x), forward, x)
 
 
 def solution(method: Method, found: Residual, forward: Any, x: Data) -> Solution:
@@ -90,18 +93,15 @@ def failed(result: Solution, failure: Breakdown | None) -> Solution:
     return result if failure is None else replace(result, status=failure.status, reason=str(failure))
 
 
-def without_range(system: System, method: Method, fl: Arithmetic, steps: int) -> Solution | None:
-    """The errors of the same run, with the same draws, in a far wider range; None if there is none to be had."""
-    format = Format(fl.format.precision)
+def without_range(analysis: Analysis, fl: Arithmetic, steps: int) -> Solution | None:
+    """The same run, with the same draws, in a far wider range; None if there is none to be had."""
+    system, format = analysis.system, Format(fl.format.precision)
     if not fits_binary64(fl.format) or (system.n <= _LARGEST_INTERPRETED and _is_extreme(system)):
         format = Format(format.precision, -_FAR, _FAR)
     if format == fl.format:
         return None
-    _, x, failure = attempt(Run(replay(fl, format)), system, method, steps)
-    if x is None:
-        return failed(Solution(), failure)
-    found = system.residual_of(x)
-    return Solution(eta=figure(found.eta()), omega=figure(found.omega()))
+    _, x, failure = attempt(Run(replay(fl, format)), system, analysis.method, steps)
+    return failed(measured(analysis, x), failure)
 
 
 def _is_extreme(system: System) -> bool:

@@ -100,7 +100,7 @@ def _cholesky(example: Example, fl: Arithmetic) -> Iterator[Claim]:
 
 
 def _skeel_scaling(example: Example, fl: Arithmetic) -> Iterator[Claim]:
-    e = 1e-16 if fl.format == NAMED["fp64"] else fl.mul(fl.u, 0.9)
+    e = 1e-16 if fl.format == NAMED["fp64"] else real(fl.u) * 0.9
     c, e = _compare(gallery.skeel4(e), fl), real(e)
     yield example.formula("cond(L⁻¹)", "3 + 4ε", 3 + 4 * e, c.terms["cond_Linv"])
     yield example.formula("σ(A,x)", "2 + 2/ε", 2 + 2 / e, c.terms["sigma"])
@@ -138,6 +138,9 @@ def _refinement(example: Example, fl: Arithmetic) -> Iterator[Claim]:
         low, high = (_compare(gallery.skeel3(x), fl, steps=steps).worst.omega for x in (small, large))
         slope = small.context.log(real(low) / high, small / large)
         why = "This u leaves little room for ε between u and 1."
+        if fl.u > 1e-3:
+            yield example.beside(f"slope of worst ω{'₀₁'[steps]} against ε", slope, why)
+            continue
         yield example.formula(
             f"slope of worst ω{'₀₁'[steps]} against ε", printed, int(printed), slope, why, within=0.05
         )

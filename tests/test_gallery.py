@@ -1,0 +1,80 @@
+import math
+from fractions import Fraction
+
+import numpy as np
+import pytest
+import scipy.interpolate
+import scipy.linalg
+
+import fpmodel as fp
+from fpmodel import gallery
+from reference import EXACT, rationals
+
+
+def growth(problem):
+    return fp.compare(problem.A, None, "fp64").terms["growth_factor"]
+
+
+def test_against_scipy():
+    assert np.array_equal(gallery.hilbert(7).A.astype(float), scipy.linalg.hilbert(7))
+    assert np.array_equal(gallery.pascal(40).A, scipy.linalg.pascal(40, exact=True))
+    assert np.array_equal(gallery.hadamard(16).A, scipy.linalg.hadamard(16))
+    assert np.allclose(gallery.vandermonde(5).A.astype(float), np.vander(np.arange(1, 6) / 5, increasing=True))
+    assert np.allclose(-gallery.wright(6).A[2:4, :2], scipy.linalg.expm(0.3 * np.array([[-1 / 6, 1], [1, -1 / 6]])))
+    for degree in (2, 3, 5):
+        basis = scipy.interpolate.BSpline.basis_element(np.arange(degree + 2) - (degree + 1) / 2, extrapolate=False)
+        assert np.allclose(gallery.spline(9, degree).A[4].astype(float), np.nan_to_num(basis(np.arange(-4, 5))))
+
+
+def test_known_solutions():
+    e = Fraction(1, 10**9)
+    assert EXACT.solve(gallery.skeel3(e).A, gallery.skeel3(e).b).tolist() == [e, 1, 1]
+    assert EXACT.solve(gallery.skeel4(e).A, gallery.skeel4(e).b).tolist() == [1, 1 / e, 1 / e, 1]
+    assert gallery.skeel3(1e-8).b[0] == 3 + 3 * Fraction(1e-8)
+
+
+def test_known_properties():
+    assert math.prod(EXACT.lu(gallery.frank(9).A, "none")[1].diagonal()) == 1
+    assert np.allclose(np.linalg.norm(gallery.kahan(12).A, axis=0), 1)
+    assert growth(gallery.wilkinson(20)) == 2**19 and growth(gallery.hadamard(16)) == 16
+    assert growth(gallery.foster(20)) == pytest.approx(2 / 3 * (2**19 - 1)) and growth(gallery.wright(200)) > 1e10
+    assert np.linalg.cond(gallery.randsvd(30, 1e6).A) == pytest.approx(1e6)
+    A = gallery.spd(30, 50, seed=3).A
+    assert np.array_equal(A, A.T) and np.allclose(np.linalg.eigvalsh(A), np.geomspace(1 / 50, 1, 30))
+    assert not np.array_equal(gallery.randn(3).A, gallery.randn(3, seed=1).A)
+
+
+@pytest.mark.parametrize("name", gallery.__all__)
+def test_a_name_loads_the_same_matrix(name):
+    problem = getattr(gallery, name)(Fraction(1, 3) if name.startswith("s") and name[1] in "km" else 4)
+    assert np.array_equal(rationals(fp.load(problem.name).A), rationals(problem.A))
+
+
+def test_specs():
+    assert fp.load("skeel3:2^-3").A[2, 2] == -1 / 8 and fp.load("skeel3:1e-8").A[2, 2] == -1e-8
+    assert fp.load("RandSVD:5,seed=2").name == fp.load("randsvd:5:1e8:2").name == "randsvd:5:seed=2"
+
+
+@pytest.mark.parametrize(
+    ("spec", "message"),
+    [
+        ("hilbrt:3", "Did you mean 'hilbert'"),
+        ("hilbert", "needs its order"),
+        ("hilbert:0", "at least 1"),
+        ("hilbert:2.5", "must be an integer"),
+        ("hilbert:x", "hilbert:N"),
+        ("hilbert:3:4", "too many"),
+        ("hilbert:99999999", "too large"),
+        ("skeel3:0", "positive"),
+        ("skeel3:1/0", "by zero"),
+        ("skeel3:nan", "positive"),
+        ("hadamard:6", "power of 2"),
+        ("wright:5", "even"),
+        ("randsvd:4:cond=1e30", "float64"),
+        ("randsvd:4:kond=3", "Did you mean 'cond'"),
+        ("randsvd:4:n=3", "twice"),
+    ],
+)
+def test_bad_specs(spec, message):
+    with pytest.raises(fp.InputError, match=message):
+        fp.load(spec)

@@ -1,0 +1,80 @@
+"""The disk cache, other processors, threads and forks."""
+
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+import fpmodel as fp
+import fpmodel_kernels
+
+COUNTING = """
+from numba.core import event
+import fpmodel as fp
+with event.install_recorder("numba:compile") as compiled:
+    multiplier = fp.lu([[3, 1], [1, 2]], 30).L[1, 0]
+print(len(compiled.buffer), multiplier)
+"""
+
+
+def test_the_cache_is_used_and_never_stale(python, tmp_path):
+    kernels = tmp_path / "fpmodel_kernels"
+    shutil.copytree(Path(fpmodel_kernels.__file__).parent, kernels, ignore=shutil.ignore_patterns("__pycache__"))
+
+    def run():
+        count, value = python("-c", COUNTING, cwd=tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cache")).stdout.split()
+        return int(count), float(value)
+
+    (first, value), second = run(), run()
+    assert first > 0 and second == (0, value)
+    source = (kernels / "rounding.py").read_text()
+    assert source.count("hi = a / b") == 1
+    (kernels / "rounding.py").write_text(source.replace("hi = a / b", "a = a * 2\n    hi = a / b"))
+    assert run()[1] == 2 * value
+
+
+DIGEST = """
+import hashlib, numpy as np, fpmodel as fp
+A, digest = np.random.default_rng(0).standard_normal((101, 101)), hashlib.sha256()
+A[:, 90:] *= 1e-4
+for format, rounding in [("fp16", "nearest"), ("bf16", "nearest"), ("fp32", "nearest"), (14, "nearest"), (45, "up"), (20, "stochastic")]:
+    fl = fp.Arithmetic(format, rounding, seed=1)
+    digest.update(fp.lu(A, fl).U.tobytes() + fl(A).tobytes() + fl.mul(A, A).tobytes())
+print(digest.hexdigest(), fp.compare(A[:9, :9], None, "fp16"))
+"""
+
+
+def test_a_processor_without_vector_units_or_fma_gives_the_same_bits(python):
+    assert python("-c", DIGEST, NUMBA_CPU_NAME="generic").stdout == python("-c", DIGEST).stdout
+
+
+def test_several_threads_at_once():
+    A = np.random.default_rng(0).standard_normal((200, 200))
+
+    def run(format):
+        return fp.lu(A, format).U.tobytes(), str(fp.compare(fp.gallery.hilbert(30).A, None, format))
+
+    formats = ["fp16", 40, "fp32", "fp64"]
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(run, formats)) == list(map(run, formats))
+
+
+FORK = """
+import os, signal, numpy as np, fpmodel as fp
+A = np.random.default_rng(0).standard_normal((400, 400))
+U = fp.lu(A, "fp16").U
+if (child := os.fork()) == 0:
+    signal.alarm(60)
+    os._exit(int(not np.array_equal(fp.lu(A, "fp16").U, U)))
+print(os.waitpid(child, 0)[1])
+"""
+
+
+def test_after_a_fork(python):
+    assert python("-W", "ignore", "-c", FORK, FPMODEL_NUM_THREADS="2").stdout == "0\n"
+
+
+def test_the_thread_limit(python):
+    program = "import threading, fpmodel as fp; fp.lu(fp.load('randn:500').A, 'fp16'); print(threading.active_count())"
+    assert [python("-c", program, FPMODEL_NUM_THREADS=limit).stdout for limit in "12"] == ["1\n", "2\n"]
