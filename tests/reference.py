@@ -30,7 +30,7 @@ def infinity(format):
 
 
 def neighbours(size, format):
-    """The numbers of the format on both sides of a positive number, as a count of a spacing, with no top to the range."""
+    """The number of the format below a positive number, as a count and a spacing, with no top to the range."""
     exponent = size.numerator.bit_length() - size.denominator.bit_length()
     exponent -= size < TWO**exponent
     if exponent >= format.emin:

@@ -1,5 +1,7 @@
 """Linear algebra with every operation rounded, bit for bit against the textbook."""
 
+import itertools
+
 import numpy as np
 import pytest
 import scipy.linalg
@@ -7,6 +9,7 @@ import scipy.linalg
 import fpmodel as fp
 import samples
 from fpmodel.linalg import algorithms
+from fpmodel.linalg.small import solve_small
 from reference import DETERMINISTIC, EXACT, Textbook, errors, rationals, same_bits
 
 ARITHMETICS = [
@@ -14,6 +17,8 @@ ARITHMETICS = [
     *[(format, mode, False) for format, mode in zip(("fp16", 30, "fp64") * 2, DETERMINISTIC[1:], strict=True)],
     *[("fp16", "nearest", True), ("fp64", "nearest", True), (45, "down", True), (100, "up", True)],
     (fp.Format(11, -8, 15, subnormals=False), "nearest", False),
+    *[(format, "nearest", False) for format in ("tf32", 11, fp.Format(12, emax=20), fp.Format(30, emax=20))],
+    *[("fp16", "down", False), (52, "zero", False), ("fp64", "down", False), ("bf16", "up", False)],
 ]
 PIVOTINGS = ["none", "partial", "rook", "complete"]
 
@@ -83,6 +88,7 @@ def test_products_through_overflow_and_underflow(format, mode, fused):
         for k in range(1, 70):
             C = fl.fma(A[:, k, None], B[k], C) if fused else fl.add(C, fl.mul(A[:, k, None], B[k]))
         assert same_bits(fp.matmul(A, B, fl), C).all(), centre
+        assert same_bits(fp.matmul(np.tile(A, (2, 1)), B, fl)[70:], C).all(), centre
 
 
 @pytest.mark.parametrize("dtype", [np.float16, np.float32, np.float64])
@@ -107,10 +113,12 @@ def test_results_do_not_depend_on_panels_or_threads(mode, fused, monkeypatch):
         return np.array([*by_lu, fp.solve(A, b, fl, "cholesky"), fp.solve(M, b, fl, "inverse")])
 
     expected = results()
-    for threads, panel in (("1", 1000), ("3", 7)):
+    for threads, panel in (("1", 150), ("3", 7)):
         monkeypatch.setenv("FPMODEL_NUM_THREADS", threads)
         monkeypatch.setattr(algorithms, "PANEL", panel)
         assert same_bits(results(), expected).all()
+    monkeypatch.setattr(algorithms, "SMALL", 1000)
+    assert same_bits(results(), expected).all()
 
 
 def test_wide_stochastic_runs_draw_like_compiled_ones():
@@ -198,3 +206,35 @@ def test_callers_arrays_are_never_changed(order):
         fp.compare(A, b, "fp64", method, steps=1)
     fp.lu(A, "fp64").solve(b), fp.solve_triangular(A, b, "fp64"), fp.matmul(A, b, "fp64")
     assert np.array_equal(A, before) and (b == 1).all()
+
+
+@pytest.mark.parametrize(("format", "mode", "fused"), [ARITHMETICS[i] for i in (0, 5, 7, 11, 15)], ids=str)
+def test_the_short_way_for_small_systems(format, mode, fused):
+    random, fl = np.random.default_rng(9), fp.Arithmetic(format, mode, fused=fused)
+    for n in (1, 2, 8, 17, 32):
+        A, b = random.standard_normal((n, 2 * n))[:, ::2], random.standard_normal(n)
+        assert same_bits(solve_small(A, b, fl), fp.lu(A, fl).solve(b)).all()
+    for bad in (np.inf, np.nan, 0.0):
+        assert solve_small(np.array([[bad]]), np.ones(1), fl) is None
+
+
+@pytest.mark.parametrize("precision", range(2, 54))
+def test_tuned_steps_on_boundary_patterns(precision):
+    """c·1 + a·b for all pairs, so that products and sums land on ties, cancel, and cross binades and the subnormals."""
+    random = np.random.default_rng(precision)
+    for format, mode in itertools.product(
+        [fp.Format(precision), fp.Format(precision, -14, 60)], ["nearest", "up", "down", "zero"]
+    ):
+        fl, gaps = fp.Arithmetic(format, mode), [0, 0, 0, 1, -1, -2, -precision, -precision - 1, 1 - precision, -14]
+        a, b, c = (fl(samples.patterns(random, 160, precision, random.choice(gaps, 160))) for _ in "abc")
+        expected = fl.add(c[:, None], fl.mul(a[:, None], b))
+        assert same_bits(fp.matmul(np.column_stack([c, a]), [np.ones(160), b], fl), expected).all(), (format, mode)
+
+
+def test_stochastic_products_are_unbiased_and_independent():
+    """Every entry is 1 + 64 terms, each a quarter of its last place."""
+    A, B = np.full((200, 65), 2.0**-12), np.ones((65, 200))
+    A[:, 0] = 1
+    ups = (fp.matmul(A, B, fp.Arithmetic("fp16", "stochastic", seed=0)) - 1) * 2**10
+    assert ups.mean() == pytest.approx(16, abs=0.07) and ups.var() == pytest.approx(12, rel=0.04)
+    assert np.linalg.norm(ups - 16, 2) < 1.1 * 2 * np.sqrt(200 * 12)  # as for independent entries

@@ -38,8 +38,8 @@ DIGEST = """
 import hashlib, numpy as np, fpmodel as fp
 A, digest = np.random.default_rng(0).standard_normal((101, 101)), hashlib.sha256()
 A[:, 90:] *= 1e-4
-for format, rounding in [("fp16", "nearest"), ("bf16", "nearest"), ("fp32", "nearest"), (14, "nearest"), (45, "up"), (20, "stochastic")]:
-    fl = fp.Arithmetic(format, rounding, seed=1)
+for arguments in [["fp16"], ["fp32"], [14], [40], [45, "up"], [20, "stochastic"]]:
+    fl = fp.Arithmetic(*arguments, seed=1)
     digest.update(fp.lu(A, fl).U.tobytes() + fl(A).tobytes() + fl.mul(A, A).tobytes())
 print(digest.hexdigest(), fp.compare(A[:9, :9], None, "fp16"))
 """

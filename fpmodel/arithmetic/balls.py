@@ -22,6 +22,12 @@ from .ratio import Ratio, Scalar
 _PRECISION_LOCK = threading.RLock()  # FLINT's precision is global.
 
 
+@contextmanager
+def precision(bits: int) -> Iterator[None]:
+    with _PRECISION_LOCK, flint.ctx.workprec(bits):
+        yield
+
+
 class Balls(CheckedMachine):
     """Plane 0 holds a ball, or the integer 0 for an exact zero, and plane 1 the residue. It is its own operator."""
 
@@ -33,11 +39,6 @@ class Balls(CheckedMachine):
         while not fmpz(self.prime).is_prime():
             self.prime += 4
 
-    @contextmanager
-    def _precision(self) -> Iterator[None]:
-        with _PRECISION_LOCK, flint.ctx.workprec(self.bits):
-            yield
-
     def operator(self) -> Any:
         return self
 
@@ -45,8 +46,8 @@ class Balls(CheckedMachine):
         W = allocate(len(data), data.shape[1], 2, object)
         W[...] = 0
         nonzero = data != 0
-        with self._precision():
-            W[nonzero, 0] = each(_ball, data[nonzero])
+        with precision(self.bits):
+            W[nonzero, 0] = each(to_ball, data[nonzero])
         W[nonzero, 1] = each(self.residue, data[nonzero])
         return W
 
@@ -54,14 +55,14 @@ class Balls(CheckedMachine):
         nonzero = W[..., 0].astype(bool)
         parts = []
         for part in (arb.mid, arb.rad):
-            found = Magnitudes.of(each(lambda x, part=part: _scalar(part(x)), W[nonzero, 0]))
+            found = Magnitudes.of(each(lambda x, part=part: to_scalar(part(x)), W[nonzero, 0]))
             parts.append(Magnitudes(np.zeros(nonzero.shape), np.zeros(nonzero.shape, np.int64)))
             parts[-1].values[nonzero], parts[-1].exponents[nonzero] = found.values, found.exponents
         return Measured(*parts)
 
     def enclosure(self, entry: Work) -> tuple[Scalar, Scalar, int]:
         ball, residue = entry
-        return (_scalar(ball.mid()), _scalar(ball.rad()), residue) if ball else (0.0, 0.0, 0)
+        return (to_scalar(ball.mid()), to_scalar(ball.rad()), residue) if ball else (0.0, 0.0, 0)
 
     def signs(self, W: Work) -> NDArray[np.int8]:
         return each(lambda x: 0 if not x else 1 if x.mid() > 0 else -1, W[..., 0]).astype(np.int8)
@@ -69,14 +70,14 @@ class Balls(CheckedMachine):
     def perturbed(self, W: Work, K: NDArray[Any], exponent: int, out: Work | None = None) -> Work:
         result, nonzero = copy(W), W[:, :, 0].astype(bool)
         factors, residue = K[nonzero].astype(object) + 2**-exponent, pow(2, exponent, self.prime)
-        with self._precision():
+        with precision(self.bits):
             result[nonzero, 0] = each(lambda x, factor: x * arb((factor, exponent)), W[nonzero, 0], factors)
         result[nonzero, 1] = W[nonzero, 1] * factors * residue % self.prime
         return result
 
     def roots(self, W: Work) -> Work:
         result = copy(W)
-        with self._precision():
+        with precision(self.bits):
             result[:, :, 0] = each(arb.sqrt, W[:, :, 0])
         result[:, :, 1] = each(self.root_residue, W[:, :, 1])
         return result
@@ -92,7 +93,7 @@ class Balls(CheckedMachine):
         in_A = A[:, :, 0].astype(bool)
         i, j = np.flatnonzero(in_A.any(axis=1)), np.flatnonzero(in_B.any(axis=0))
         products = int(in_A.sum(axis=0) @ in_B.sum(axis=1))
-        with self._precision():
+        with precision(self.bits):
             if products > 4 * (len(i) * len(j) + (len(i) + len(j)) * len(B)):
                 self._add(C, np.ix_(i, j), *self._dense_product(A[i], B[:, j]), sign)
                 return
@@ -100,6 +101,8 @@ class Balls(CheckedMachine):
                 i, j = np.flatnonzero(in_A[:, k]), np.flatnonzero(in_B[k])
                 balls, residues = (np.multiply.outer(A[i, k, plane], B[k, j, plane]) for plane in (0, 1))
                 self._add(C, np.ix_(i, j), balls, residues, sign)
+
+    update_block = update
 
     def _dense_product(self, A: Work, B: Work) -> tuple[Work, Work]:
         balls = arb_mat(A[:, :, 0].tolist()) * arb_mat(B[:, :, 0].tolist())
@@ -121,7 +124,7 @@ class Balls(CheckedMachine):
             raise Undecided
         X = X[slice(*rows), slice(*columns)]
         nonzero = X[:, :, 0].astype(bool)
-        with self._precision():
+        with precision(self.bits):
             X[nonzero, 0] = each(lambda x: x / ball, X[nonzero, 0])
         X[nonzero, 1] = X[nonzero, 1] * pow(residue, -1, self.prime) % self.prime
 
@@ -129,7 +132,7 @@ class Balls(CheckedMachine):
         x, y = A[*a, 0], A[*b, 0]
         if not x:
             return EQUAL if not y else SMALLER + UNSURE * y.contains(0)
-        with self._precision():
+        with precision(self.bits):
             difference = abs(x) - abs(y)
         if difference.contains(0):
             return EQUAL if A[*a, 1] in (A[*b, 1], self.prime - A[*b, 1]) else SMALLER + UNSURE
@@ -139,13 +142,13 @@ class Balls(CheckedMachine):
         return not A[i, j, 0]
 
 
-def _ball(x: Scalar) -> Any:
+def to_ball(x: Scalar) -> Any:
     x = ratio.regular(x)
     assert isinstance(x, Ratio)
     return arb((x.n, x.e)) / x.d
 
 
-def _scalar(point: Any) -> Scalar:
+def to_scalar(point: Any) -> Scalar:
     if not point.is_finite():
         raise Undecided
     n, e = point.man_exp()

@@ -12,7 +12,7 @@ from fpmodel_kernels.status import PLUS
 from . import ratio
 from .data import Data
 from .formats import Format, fits_binary64
-from .machine import Work
+from .machine import Work, labels_of
 from .magnitudes import Magnitudes
 from .ratio import Ratio, Scalar
 from .rounding import Rounding
@@ -96,11 +96,11 @@ class CheckedMachine(ABC):
         return self.load(np.ones((rows, columns)))
 
     def add(self, X: Work, W: Work) -> None:
-        from fpmodel_kernels.primitives import multiply_add
+        from fpmodel_kernels.primitives import update
 
-        one, labels = self.ones(1, 1), np.arange(len(X), dtype=np.int64)
+        one, labels = self.ones(1, 1), labels_of(X)
         for j in range(X.shape[1]):
-            multiply_add(self.operator(), X[:, j:], W[:, j:], one, (0, len(X)), (0, 1), (0, 1), PLUS, labels)
+            update(self.operator(), X[:, j:], W[:, j:], one, (0, len(X)), (0, 1), (0, 1), PLUS, labels)
 
     def overflowed(self, W: Work) -> bool:
         return False  # An overflow spoils the error estimate, and is seen there.
@@ -131,15 +131,15 @@ class CheckedMachine(ABC):
         value, error, residue = self.enclosure(entry)
         if value == 0 and error == 0:
             return 0.0
-        site = draws.site(fl.key, index)
-        lower, upper = fl.sub(site, value, error), fl.add(site, value, error)
+        draw = draws.uniform(fl.key, index)
+        lower, upper = fl.sub(draw, value, error), fl.add(draw, value, error)
         if ratio.equal(lower, upper):
             return lower
         # fl jumps only at numbers of p + 1 bits. Is this exactly the nearest of them?
         jump = nearest(value, fl.format.precision + 1)
         matches = self.residue(jump) in (residue, self.prime - residue)  # up to sign, for the sake of `roots`
         if matches and ratio.order(ratio.total(value, -jump), error) <= 0:
-            return fl.convert(site, jump)
+            return fl.convert(draw, jump)
         raise Undecided
 
 

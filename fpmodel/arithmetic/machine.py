@@ -1,5 +1,6 @@
 """A machine is what an algorithm runs on: it stores matrices, and supplies the `fl` that the kernels take."""
 
+from functools import partial
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 from .data import Data, finite
 from .formats import fits_binary64
 from .public import Arithmetic, next_rounding
+from .threads import run_all, spans
 
 # A matrix as the kernels take it: indexed [row, column, plane], with contiguous columns.
 Work: TypeAlias = NDArray[Any]
@@ -38,12 +40,28 @@ def allocate(rows: int, columns: int, planes: int, dtype: Any = np.float64) -> W
     # Columns start on cache lines, an odd number of them apart, so that they do not crowd into a few cache sets.
     height = (-(-rows // 8) | 1) * 8
     buffer = np.empty(planes * columns * height + 8)
-    start = -buffer.ctypes.data // 8 % 8
+    start = -buffer.__array_interface__["data"][0] // 8 % 8
     return buffer[start : start - 8].reshape(planes, columns, height).T[:rows]
 
 
 def allocate_like(W: Work) -> Work:
     return allocate(W.shape[0], W.shape[1], W.shape[2], W.dtype)
+
+
+def store(data: Data, W: Work) -> None:
+    """Copy data of two dimensions into a matrix of one plane."""
+    if data.size < 2**14 or data.dtype == object or not (data.flags.writeable and data.flags.c_contiguous):
+        W[:, :, 0] = data
+        return
+    from fpmodel_kernels.moves import transpose
+
+    for start, stop in spans(0, len(data), 64):  # NumPy takes several times as long to change the order.
+        transpose(data[start:stop].T[:, :, None], W[start:stop])
+
+
+def labels_of(W: Work) -> tuple[NDArray[np.int64], NDArray[np.int64], int]:
+    """The labels of the rows, the columns and the first step, as `fpmodel_kernels.draws` has them."""
+    return np.arange(len(W), dtype=np.int64), np.arange(-1, -1 - W.shape[1], -1, dtype=np.int64), 0
 
 
 def copy(W: Work, rows: Any = slice(None)) -> Work:
@@ -65,9 +83,13 @@ class Rounded:
         return next_rounding(self.fl, self.trap).operator()
 
     def load(self, data: Data) -> Work:
-        rounded = next_rounding(self.fl, self.trap).apply("convert", data)
-        W = allocate(len(data), data.shape[1], 1, rounded.dtype)
-        W[:, :, 0] = rounded
+        rounding, (m, n) = next_rounding(self.fl, self.trap), data.shape
+        W = allocate(m, n, 1, np.float64 if self.compiled else object)
+
+        def run(start: int, stop: int) -> None:
+            store(rounding.apply("convert", data[start:stop], first=start * n), W[start:stop, :, :1])
+
+        run_all((partial(run, *span) for span in spans(0, m, max(64, 2**16 // max(n, 1)))), self.compiled)
         return W
 
     def zeros(self, rows: int, columns: int) -> Work:
@@ -76,7 +98,7 @@ class Rounded:
         return W
 
     def add(self, X: Work, W: Work) -> None:
-        X[...] = next_rounding(self.fl, self.trap).apply("add", X, W)
+        X[...] = next_rounding(self.fl, self.trap).apply("add", X, W, closed=True)
 
     def overflowed(self, W: Work) -> bool:
         return not finite(W).all()

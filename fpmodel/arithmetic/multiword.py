@@ -13,15 +13,15 @@ from . import ratio
 from .checked import CheckedMachine, Measured, Undecided, require
 from .data import Data
 from .formats import NAMED, Format, fits_binary64
-from .machine import Work, allocate
+from .machine import Work, allocate, store
 from .magnitudes import Magnitudes
 from .ratio import Scalar
 from .rounding import Rounding
 from .scalar import ScalarRounder
 from .threads import run_all, spans
 
-# Safe primes of 50 bits with no pattern in their bits, so that no natural number of a problem is a multiple.
-_PRIMES = {2: 643055965549463, 4: 675859693402163}
+# Safe primes of 47 bits with no pattern in their bits, so that no natural number of a problem is a multiple.
+_PRIMES = {2: 105936424074227, 4: 113195940020687}
 _CHUNK = 2**16  # entries that are worked on at once, to keep temporaries small
 
 
@@ -48,7 +48,11 @@ class Multiword(CheckedMachine):
             return W
 
         def run(columns: slice) -> None:
-            W[:, columns, 0], W[:, columns, 1:-1] = data[:, columns], 0.0
+            store(
+                np.ascontiguousarray(data[:, columns]) if data.flags.c_contiguous else data[:, columns],
+                W[:, columns, :1],
+            )
+            W[:, columns, 1:-1] = 0.0
             W[:, columns, -1] = self._residues(W[:, columns, 0])
 
         run_all(functools.partial(run, columns) for columns in _chunks(W))

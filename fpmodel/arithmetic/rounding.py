@@ -2,6 +2,7 @@
 
 import functools
 import math
+import platform
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from .scalar import ScalarRounder
 from .threads import run_all, spans
 
 _CHUNK = 2**18  # entries in one task of an elementwise operation
+_SETS_ROUNDING = platform.machine().lower() in ("x86_64", "amd64")  # where the kernels' use of it is tested
 
 
 class Rounding(NamedTuple):
@@ -33,27 +35,28 @@ class Rounding(NamedTuple):
         """The `fl` of the linear algebra kernels, whose operands are all numbers of the format."""
         if not fits_binary64(self.format):
             return self.scalar()
-        kind, _, fields = _compiled(*self[:-1])
-        return kind(*fields, self.key)
+        compiled = _compiled(*self[:-1])
+        return compiled.closed(*compiled.fields, self.key)
 
-    def apply(self, operation: str, *operands: Data, out: Data | None = None, first: int = 0) -> Data:
+    def apply(
+        self, operation: str, *operands: Data, out: Data | None = None, first: int = 0, closed: bool = False
+    ) -> Data:
         """The operation on broadcast operands, each entry rounded once. `out` is used if that saves a copy.
 
-        Entries draw by their index in C order, counted from `first`.
+        Entries draw by their index in C order, counted from `first`. `closed` says that the format holds the operands.
         """
         shape = operands[0].shape if len(operands) == 1 else np.broadcast_shapes(*(x.shape for x in operands))
         if not fits_binary64(self.format) or any(x.dtype == object for x in operands):
             function = getattr(self.scalar(), operation)
             indices = np.arange(first, first + math.prod(shape)).reshape(shape)
-            result = each(lambda i, *xs: function(draws.site(self.key, i), *xs), indices, *operands)
+            result = each(lambda i, *xs: function(draws.uniform(self.key, i), *xs), indices, *operands)
             return result.astype(np.float64) if fits_binary64(self.format) else result
 
         from fpmodel_kernels import elementwise
 
         if out is None or not (out.flags.c_contiguous and out.flags.aligned) or _overlaps(out, operands):
             out = np.empty(shape)
-        _, kind, fields = _compiled(*self[:-1])
-        fl, code, flat = kind(*fields, self.key), elementwise.OPERATIONS[operation], out.reshape(-1)
+        fl, code, flat = self._elementwise(operation, closed), elementwise.OPERATIONS[operation], out.reshape(-1)
         inputs = ([_flattened(x, shape) for x in operands] * 3)[:3]
 
         def run(start: int, stop: int) -> None:
@@ -62,6 +65,25 @@ class Rounding(NamedTuple):
 
         run_all(functools.partial(run, *span) for span in spans(0, flat.size, _CHUNK))
         return out
+
+    def scan(self, operation: str, X: Data) -> Data:
+        """The running results down the columns of a table of numbers of the format."""
+        out = np.array(X, order="C")
+        if X.dtype == object:
+            for k in range(1, len(X)):
+                out[k] = self.apply(operation, out[k - 1], X[k], first=k * X.shape[1])
+        elif X.size:
+            from fpmodel_kernels import elementwise
+
+            elementwise.scan(self._elementwise(operation, closed=True), elementwise.OPERATIONS[operation], out, out)
+        return out
+
+    def _elementwise(self, operation: str, closed: bool) -> Any:
+        compiled = _compiled(*self[:-1])
+        kind = compiled.convert if operation == "convert" else compiled.open
+        if closed and issubclass(compiled.closed, rounders.Narrow):
+            kind = rounders.Shallow if issubclass(compiled.closed, rounders.Shallow) else rounders.Narrow
+        return kind(*compiled.fields, self.key)
 
 
 def _flattened(x: Data, shape: tuple[int, ...]) -> Data:
@@ -74,19 +96,41 @@ def _overlaps(out: Data, operands: tuple[Data, ...]) -> bool:
     return any(x is not out and np.may_share_memory(x, out) for x in operands)
 
 
+class _Compiled(NamedTuple):
+    """The classes of `fl` for operands of the format, for any operands, and for conversion; and its fields."""
+
+    closed: Any
+    open: Any
+    convert: Any
+    fields: tuple[Any, ...]  # but for the key
+
+
 @functools.lru_cache(1024)
-def _compiled(format: Format, mode: str, fused: bool, trap: bool) -> tuple[Any, Any, tuple[Any, ...]]:
-    """The classes of `fl` for linear algebra and for arbitrary operands, and its fields but for the key."""
-    scalar, rule, least = ScalarRounder(format, mode, trap=trap), MODES[mode], least_exponent(format)
+def _compiled(format: Format, mode: str, fused: bool, trap: bool) -> _Compiled:
+    scalar, rule = ScalarRounder(format, mode, trap=trap), MODES[mode]
+    exponents = format.emin, format.emax, least_exponent(format)
     limits = map(float, (format.largest, *scalar.beyond, scalar.infinity))
-    fields = (format.precision, format.emin, least, *limits, *rule[:4], mode == "down", mode == "stochastic_equal")
+    fields = (format.precision, *exponents, *limits, *rule[:4], mode == "down", mode == "stochastic_equal")
     if rule.stochastic:
-        return rounders.FusedStochastic if fused else rounders.Stochastic, rounders.Stochastic, fields
-    kind = rounders.Fused if fused else rounders.Rounder
+        kind = rounders.FusedStochastic if fused else rounders.Stochastic
+        return _Compiled(kind, rounders.Stochastic, rounders.Stochastic, fields)
     if mode == "nearest" and format == NAMED["fp64"]:
-        kind = rounders.FusedHardware if fused else rounders.Hardware
-    elif mode == "nearest" and not fused and format.precision <= 25 and format.subnormals and format.emin >= -1022:
-        # A product too small for binary64 to hold exactly must also be too small to round to anything but zero.
-        is_safe = least - 1 - 2 * format.precision >= -1074
-        kind = rounders.Narrow if is_safe else rounders.NarrowDeep
-    return kind, rounders.Rounder, fields
+        return _Compiled(rounders.FusedDouble if fused else rounders.Double, rounders.Double, rounders.Double, fields)
+    tuned = _tuned(format, mode)
+    convert = rounders.Nearest if issubclass(tuned, rounders.Nearest) else rounders.Rounder
+    return _Compiled(rounders.Fused if fused else tuned, rounders.Rounder, convert, fields)
+
+
+def _tuned(format: Format, mode: str) -> type[rounders.Rounder]:
+    p = format.precision
+    if not (format.subnormals and -1022 <= format.emin <= 0 <= format.emax):
+        return rounders.Rounder
+    if mode in ("up", "down", "zero") and _SETS_ROUNDING and (p < 53 or format == NAMED["fp64"]):
+        return rounders.Directed if p < 53 else rounders.DirectedDouble
+    if mode != "nearest" or p == 53:
+        return rounders.Rounder
+    if p > 25:
+        return rounders.Nearest
+    if format.emin < -126 or format.emax > 127:
+        return rounders.Narrow
+    return rounders.Single if format == NAMED["fp32"] else rounders.Short if p <= 11 else rounders.Shallow

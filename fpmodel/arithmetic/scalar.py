@@ -30,7 +30,7 @@ class ScalarRounder:
         clamps = self._mode.clamps_positive, self._mode.clamps_negative
         self.beyond = [self._largest if clamp and not trap else self.infinity for clamp in clamps]
 
-    def convert(self, site: int, x: Scalar) -> Scalar:
+    def convert(self, draw: int, x: Scalar) -> Scalar:
         x = regular(x)
         if not isinstance(x, Ratio):
             return x if not math.isinf(x) else self.infinity if x > 0 else -self.infinity
@@ -38,24 +38,23 @@ class ScalarRounder:
         last = self._least if exponent < self.format.emin else exponent - self.format.precision + 1
         n, d = x.scaled(-min(last, exponent + _GUARD))  # What lies further below the last place is just "tiny".
         count, remainder = divmod(abs(n), d)
-        if remainder and self._goes_up(site, negative, count, remainder, d):
+        if remainder and self._goes_up(draw, negative, count, remainder, d):
             count += 1
         result: Scalar = Ratio(count, 1, last) if count else 0.0
         if max(exponent, last) >= self.format.emax - 1 and ratio.order(result, self._largest) > 0:
             result = self.beyond[negative]
         return -result if negative else result
 
-    def _goes_up(self, site: int, negative: bool, count: int, n: int, d: int) -> bool:
+    def _goes_up(self, draw: int, negative: bool, count: int, n: int, d: int) -> bool:
         """Does the magnitude count + n/d become count + 1?"""
         mode = self._mode
         if mode.stochastic:
-            draw: int = draws.scramble(site) >> 12
             return draw < 2**51 if self.rounding == "stochastic_equal" else n << 52 > draw * d
         excess = 2 * n - int(2 * (mode.threshold_negative if negative else mode.threshold_positive)) * d
         bar = mode.bar_odd if count & 1 else mode.bar_even
         return bar <= 0 and (excess > 0 or (excess == 0 and bar < 0))
 
-    def add(self, site: int, a: Scalar, b: Scalar) -> Scalar:
+    def add(self, draw: int, a: Scalar, b: Scalar) -> Scalar:
         a, b = regular(a), regular(b)
         if isinstance(a, Ratio) and isinstance(b, Ratio):
             if a.exponent() < b.exponent():
@@ -65,36 +64,36 @@ class ScalarRounder:
             if b.exponent() < floor:
                 b = Ratio(-1 if b.n < 0 else 1, 1, floor)
         elif not (ratio.is_finite(a) and ratio.is_finite(b)):
-            return self.convert(site, _sign_or_special(a) + _sign_or_special(b))
+            return self.convert(draw, _sign_or_special(a) + _sign_or_special(b))
         result = ratio.total(a, b)
         if result == 0:
             signs = ratio.is_negative(a), ratio.is_negative(b)
             return -0.0 if (any(signs) if self.rounding == "down" else all(signs)) else 0.0
-        return self.convert(site, result)
+        return self.convert(draw, result)
 
-    def sub(self, site: int, a: Scalar, b: Scalar) -> Scalar:
-        return self.add(site, a, -b)
+    def sub(self, draw: int, a: Scalar, b: Scalar) -> Scalar:
+        return self.add(draw, a, -b)
 
-    def mul(self, site: int, a: Scalar, b: Scalar) -> Scalar:
-        return self.convert(site, _product(a, b))
+    def mul(self, draw: int, a: Scalar, b: Scalar) -> Scalar:
+        return self.convert(draw, _product(a, b))
 
-    def fma(self, site: int, a: Scalar, b: Scalar, c: Scalar) -> Scalar:
-        return self.add(site, _product(a, b), c)
+    def fma(self, draw: int, a: Scalar, b: Scalar, c: Scalar) -> Scalar:
+        return self.add(draw, _product(a, b), c)
 
-    def div(self, site: int, a: Scalar, b: Scalar) -> Scalar:
+    def div(self, draw: int, a: Scalar, b: Scalar) -> Scalar:
         b = regular(b)
         if isinstance(b, Ratio):
-            return self.mul(site, a, Ratio(-b.d if b.n < 0 else b.d, abs(b.n), -b.e))
-        return self.mul(site, a, math.copysign(math.inf, b) if b == 0 else 1 / b)
+            return self.mul(draw, a, Ratio(-b.d if b.n < 0 else b.d, abs(b.n), -b.e))
+        return self.mul(draw, a, math.copysign(math.inf, b) if b == 0 else 1 / b)
 
-    def sqrt(self, site: int, a: Scalar) -> Scalar:
+    def sqrt(self, draw: int, a: Scalar) -> Scalar:
         a = regular(a)
         if not isinstance(a, Ratio) or a.n < 0:
-            return math.nan if _sign_or_special(a) < 0 else self.convert(site, a)
+            return math.nan if _sign_or_special(a) < 0 else self.convert(draw, a)
         shift = self.format.precision + _GUARD - a.exponent() // 2
         n, d = a.scaled(2 * shift)
         root = math.isqrt(n // d)
-        return self.convert(site, Ratio(2 * root + (root * root * d != n), 1, -shift - 1))
+        return self.convert(draw, Ratio(2 * root + (root * root * d != n), 1, -shift - 1))
 
     # The primitives of the kernels, for matrices of exact scalars.
 
@@ -102,23 +101,25 @@ class ScalarRounder:
         for j in range(*columns):
             for k in range(ks[0], ks[1], 1 if ks[0] <= ks[1] else -1):
                 b = B[k, j, 0]
-                for i, site in self._sites(rows, j, k, labels):
+                for i, first, second in self._draws(rows, j, k, labels):
                     if self.fused:
-                        C[i, j, 0] = self.fma(site + draws.FIRST, A[i, k, 0], b if sign > 0 else -b, C[i, j, 0])
+                        C[i, j, 0] = self.fma(first, A[i, k, 0], b if sign > 0 else -b, C[i, j, 0])
                     else:
-                        product = self.mul(site + draws.FIRST, A[i, k, 0], b)
-                        C[i, j, 0] = self.add(site + draws.SECOND, C[i, j, 0], product if sign > 0 else -product)
+                        product = self.mul(first, A[i, k, 0], b)
+                        C[i, j, 0] = self.add(second, C[i, j, 0], product if sign > 0 else -product)
+
+    update_block = update
 
     def divide(self, X: Any, rows: Any, columns: Any, T: Any, k: int, labels: Any) -> None:
         for j in range(*columns):
-            for i, site in self._sites(rows, j, k, labels):
-                X[i, j, 0] = self.div(site, X[i, j, 0], T[k, k, 0])
+            for i, draw, _ in self._draws(rows, j, k, labels):
+                X[i, j, 0] = self.div(draw, X[i, j, 0], T[k, k, 0])
 
     def root(self, A: Any, k: int, labels: Any) -> bool:
         positive = _sign_or_special(A[k, k, 0]) > 0
         if positive:
-            [(_, site)] = self._sites((k, k + 1), k, k, labels)
-            A[k, k, 0] = self.sqrt(site, A[k, k, 0])
+            [(_, draw, _)] = self._draws((k, k + 1), k, k, labels)
+            A[k, k, 0] = self.sqrt(draw, A[k, k, 0])
         return positive
 
     def order(self, A: Any, a: tuple[int, int], b: tuple[int, int]) -> int:
@@ -127,10 +128,16 @@ class ScalarRounder:
     def is_zero(self, A: Any, i: int, j: int) -> bool:
         return bool(A[i, j, 0] == 0)
 
-    def _sites(self, rows: tuple[int, int], j: int, k: int, labels: Any) -> list[tuple[int, int]]:
+    def _draws(self, rows: tuple[int, int], j: int, k: int, labels: Any) -> list[tuple[int, ...]]:
+        """Each row, with the draws of its first and second rounding."""
         if not self._mode.stochastic:
-            return [(i, 0) for i in range(*rows)]
-        return [(i, draws.matrix_site(self.key, int(labels[i]), int(j), int(k))) for i in range(*rows)]
+            return [(i, 0, 0) for i in range(*rows)]
+
+        def factors(label: Any) -> tuple[int, int]:
+            return draws.factors(draws.line(self.key, int(label), int(k + labels[2])))
+
+        column = factors(labels[1][j])
+        return [(i, *map(draws.product, factors(labels[0][i]), column)) for i in range(*rows)]
 
 
 def _sign_or_special(x: Scalar) -> float:

@@ -2,6 +2,7 @@
 
 import functools
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -61,3 +62,32 @@ def run_all(tasks: Iterable[Callable[[], object]], parallel: bool = True) -> Non
 def spans(start: int, stop: int, length: int) -> list[tuple[int, int]]:
     """range(start, stop), cut into pieces of this length."""
     return [(first, min(first + length, stop)) for first in range(start, stop, length)]
+
+
+def wavefront(count: int, factor: Callable[[int], object], update: Callable[[int, int], object]) -> None:
+    """A blocked factorization: factor(p) follows all updates of block p, and update(p, j) follows it for each j > p.
+
+    No thread waits for a whole sweep: block p + 1 is factored as soon as it is ready, while others are being updated.
+    """
+    changed, stage, failed = threading.Condition(), [0] * count, list[None]()  # Block j is factored at stage j + 1.
+
+    def task(p: int, j: int) -> None:
+        try:
+            with changed:
+                changed.wait_for(lambda: failed or (stage[p] > p and stage[j] == p))
+            if not failed:
+                update(p, j)
+                if j == p + 1:
+                    factor(j)
+                with changed:
+                    stage[j] += 1 + (j == p + 1)
+                    changed.notify_all()
+        except BaseException:
+            with changed:
+                failed.append(None)
+                changed.notify_all()
+            raise
+
+    factor(0)
+    stage[0] = 1
+    run_all(functools.partial(task, p, j) for p in range(count) for j in range(p + 1, count))

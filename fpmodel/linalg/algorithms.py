@@ -6,7 +6,6 @@ The loops over panels are here and not in the kernels, so that they can use thre
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,14 +14,15 @@ from numpy.typing import NDArray
 from fpmodel_kernels import status
 
 from ..arithmetic.checked import Undecided
-from ..arithmetic.machine import Machine, Work, copy
-from ..arithmetic.threads import run_all, spans
+from ..arithmetic.machine import Machine, Work, allocate, copy, labels_of
+from ..arithmetic.threads import run_all, spans, wavefront
 from .breakdown import LostDefiniteness, RangeOverflow, ZeroPivot
 
 PIVOTINGS = {"none": status.NONE, "partial": status.PARTIAL, "rook": status.ROOK, "complete": status.COMPLETE}
 
-PANEL = 32  # steps that an entry takes between a load and a store
-_TASK = 2**21  # multiplications in one task: enough to pay for handing it to a thread
+PANEL = 64  # the columns of a block
+SMALL = 96  # Up to this order the plain kernels serve, and the tuned ones need not be compiled.
+_MANY = 8  # From so many columns on, the tuned kernels pay.
 
 
 @dataclass(frozen=True)
@@ -64,16 +64,12 @@ class Inverse:
 
 def factorize(machine: Machine, A: Work, pivoting: str) -> Factors:
     """Overwrite A with its LU factors."""
-    from fpmodel_kernels.lu import catch_up, eliminate
+    from fpmodel_kernels import lu, moves
 
-    n, fl, strategy = len(A), machine.operator(), PIVOTINGS[pivoting]
-    swaps, rows, columns = _indices(n), _indices(n), _indices(n)
-    # Rook and complete pivoting search the whole remaining matrix, so it must be up to date at every step.
-    searches_columns = strategy in (status.ROOK, status.COMPLETE)
-    panels = spans(0, n, n if n <= 3 * PANEL else 1 if searches_columns else PANEL)
+    n, fl, strategy, At = len(A), machine.operator(), PIVOTINGS[pivoting], A.transpose(1, 0, 2)
+    swaps, labels = np.arange(n, dtype=np.int64), labels_of(A)
 
-    def factor_panel(panel: tuple[int, int]) -> None:
-        outcome, k = eliminate(fl, A, panel, panel[1], strategy, swaps, rows, columns)
+    def check(panel: tuple[int, int], outcome: int, k: int) -> None:
         end = min(k + 1, panel[1])
         if machine.overflowed(A[:, panel[0] : end]):
             j = next(j for j in range(panel[0], end) if machine.overflowed(A[:, j]))
@@ -83,26 +79,23 @@ def factorize(machine: Machine, A: Work, pivoting: str) -> Factors:
         if outcome == status.UNDECIDED:
             raise Undecided
 
-    def follow(done: tuple[int, int], labels: Any, span: tuple[int, int]) -> None:
-        catch_up(fl, A, done, span, swaps, labels)
+    def factor(p: int) -> None:
+        check(panels[p], *lu.factor_panel(fl, A, At, panels[p], strategy, swaps, labels, _scratch(A, PANEL)))
+        labels_after[p] = labels[0].copy(), labels[1], 0
 
-    def look_ahead(done: tuple[int, int], panel: tuple[int, int], labels: Any) -> None:
-        follow(done, labels, panel)
-        factor_panel(panel)
+    def update(p: int, columns: tuple[int, int]) -> None:
+        lu.catch_up(fl, A, At, panels[p], columns, swaps, labels_after[p], _scratch(A, columns[1] - columns[0]))
 
-    factor_panel(panels[0])
-    for done, panel in pairwise(panels):
-        labels, cost = rows.copy(), (n - done[0]) * (done[1] - done[0])
-        update = partial(follow, done, labels)
-        if searches_columns:
-            _by_columns(machine, update, (panel[0], n), cost)
-            factor_panel(panel)
-        else:
-            # One thread factors the next panel while the others bring the rest up to date.
-            _by_columns(machine, update, (panel[1], n), cost, first=partial(look_ahead, done, panel, labels))
-    tasks = [partial(catch_up, fl, A, (panel[1], n), panel, swaps, rows) for panel in panels[:-1]]
-    run_all(tasks, machine.compiled and not searches_columns)
-    return Factors(A, rows, columns)
+    # Rook and complete pivoting search the whole remaining matrix, so it must be up to date at every step.
+    if n <= SMALL or strategy in (status.ROOK, status.COMPLETE):
+        panels = spans(0, n, max(1, 2**25 // n**2))
+        for panel in panels:
+            check(panel, *lu.eliminate(fl, A, panel, n, strategy, swaps, labels))
+    else:
+        panels, labels_after = spans(0, n, PANEL), dict[int, Any]()
+        _sweep(machine, panels, factor, update)
+    run_all((partial(moves.swap_rows, A, panel, (panel[1], n), swaps) for panel in panels[:-1]), machine.compiled)
+    return Factors(A, labels[0], -1 - labels[1])
 
 
 def invert(machine: Machine, A: Work, pivoting: str) -> Inverse:
@@ -115,16 +108,14 @@ def cholesky(machine: Machine, A: Work) -> Triangles:
     from fpmodel_kernels import primitives
     from fpmodel_kernels.cholesky import factor_panel
 
-    n, fl, labels, At = len(A), machine.operator(), _indices(len(A)), A.transpose(1, 0, 2)
-    panels = spans(0, n, PANEL)
+    n, fl, labels, At = len(A), machine.operator(), labels_of(A), A.transpose(1, 0, 2)
+    panels = spans(0, n, n if n <= SMALL else PANEL)
 
-    def follow(done: tuple[int, int], span: tuple[int, int]) -> None:
-        primitives.multiply_add(fl, A, A, At, (span[0], n), span, done, status.MINUS, labels)
+    def update(p: int, columns: tuple[int, int]) -> None:
+        primitives.update_block(fl, A, A, At, (columns[0], n), columns, panels[p], status.MINUS, labels)
 
-    def look_ahead(done: tuple[int, int], panel: tuple[int, int]) -> None:
-        follow(done, panel)
-        start, stop = panel
-        k = factor_panel(fl, A, At, panel, labels)
+    def factor(p: int) -> None:
+        (start, stop), k = panels[p], factor_panel(fl, A, At, panels[p], labels)
         block = A[start:stop, start:stop]
         above = ~np.tri(len(block), dtype=bool)
         block[above] = block.transpose(1, 0, 2)[above]
@@ -134,10 +125,7 @@ def cholesky(machine: Machine, A: Work) -> Triangles:
         if k < stop:
             raise LostDefiniteness(f"Pivot {k + 1} of {n}", k)
 
-    look_ahead((0, 0), panels[0])
-    for done, panel in pairwise(panels):
-        first = partial(look_ahead, done, panel)
-        _by_columns(machine, partial(follow, done), (panel[1], n), (n - panel[0]) * PANEL, first, widest=2 * PANEL)
+    _sweep(machine, panels, factor, update)
     for start, stop in panels:
         A[start:stop, stop:] = At[start:stop, stop:]
     return Triangles(A, A)
@@ -147,27 +135,38 @@ def substitute(machine: Machine, T: Work, X: Work, lower: bool, unit: bool = Fal
     """Overwrite X with T⁻¹X, for the lower or the upper triangle of T."""
     from fpmodel_kernels import substitution
 
-    n, fl, labels = len(T), machine.operator(), _indices(len(T))
-    panels = spans(0, n, PANEL) if lower else [(stop - 1, start - 1) for start, stop in reversed(spans(0, n, PANEL))]
+    n, fl, labels, Tt = len(T), machine.operator(), labels_of(X), T.transpose(1, 0, 2)
+    tuned = n > SMALL and X.shape[1] >= _MANY
+    panels = spans(0, n, PANEL if tuned else 16)
+    panels = panels if lower else [(stop - 1, start - 1) for start, stop in reversed(panels)]
 
     def solve(columns: tuple[int, int]) -> None:
+        scratch = _scratch(X, columns[1] - columns[0]) if tuned else X
         for ks in panels:
-            substitution.substitute(fl, T, X, ks, columns, unit, labels)
+            if tuned:
+                substitution.substitute_block(fl, T, Tt, X, ks, columns, unit, labels, scratch)
+            else:
+                substitution.substitute(fl, T, X, ks, columns, unit, labels)
 
-    _by_columns(machine, solve, (0, X.shape[1]), n * n // 2)
+    run_all(partial(solve, columns) for columns in _blocks(machine, X.shape[1]))
 
 
 def multiply_add(machine: Machine, C: Work, A: Work, B: Work, sign: float) -> None:
     """C ← C ± AB. Each entry starts from c_ij and takes the products a_ik·b_kj with k ascending."""
     from fpmodel_kernels import primitives
 
-    fl, labels = machine.operator(), _indices(len(C))
+    fl, labels, (m, n, _) = machine.operator(), labels_of(C), C.shape
+    tuned = n >= _MANY and max(m, n, len(B)) > SMALL
+    kernel = primitives.update_block if tuned else primitives.update
 
-    def accumulate(columns: tuple[int, int]) -> None:
-        for ks in spans(0, len(B), 2 * PANEL):
-            primitives.multiply_add(fl, C, A, B, (0, len(C)), columns, ks, sign, labels)
+    def accumulate(rows: tuple[int, int], columns: tuple[int, int]) -> None:
+        for ks in spans(0, len(B), 4 * PANEL if tuned else 16 if m > SMALL else 2**16):
+            kernel(fl, C, A, B, rows, columns, ks, sign, labels)
 
-    _by_columns(machine, accumulate, (0, C.shape[1]), len(A) * len(B))
+    strips = spans(0, m, 512 if machine.compiled else max(m, 1))
+    run_all(
+        (partial(accumulate, rows, columns) for columns in _blocks(machine, n) for rows in strips), machine.compiled
+    )
 
 
 def product(machine: Machine, A: Work, B: Work) -> Work:
@@ -191,19 +190,23 @@ def refine(machine: Machine, A: Work, X: Work, B: Work, solve: Callable[[Machine
     machine.add(X, W)
 
 
-def _indices(n: int) -> NDArray[np.int64]:
-    return np.arange(n, dtype=np.int64)
+def _scratch(like: Work, columns: int) -> Work:
+    """Room for a transposed block of a panel's rows in so many columns."""
+    return allocate(columns, PANEL, like.shape[2], like.dtype)
 
 
-def _by_columns(
-    machine: Machine,
-    work: Callable[[Any], object],
-    columns: tuple[int, int],
-    cost: int,
-    first: Any = None,
-    widest: int = _TASK,
+def _blocks(machine: Machine, columns: int) -> list[tuple[int, int]]:
+    return spans(0, columns, PANEL if machine.compiled else max(columns, 1))
+
+
+def _sweep(
+    machine: Machine, panels: list[tuple[int, int]], factor: Callable[[int], None], update: Callable[[int, Any], None]
 ) -> None:
-    """Do independent work on each of these columns, at `cost` multiplications each."""
-    width = max(8, _TASK // max(cost, 1)) if machine.compiled else max(1, columns[1])
-    tasks = [partial(work, span) for span in spans(*columns, min(width, widest))]
-    run_all([first, *tasks] if first else tasks, machine.compiled)
+    """Factor each panel, and update the columns to its right."""
+    if machine.compiled:
+        wavefront(len(panels), factor, lambda p, j: update(p, panels[j]))
+        return
+    for p, (_, stop) in enumerate(panels):
+        factor(p)
+        if stop < panels[-1][1]:
+            update(p, (stop, panels[-1][1]))

@@ -5,7 +5,7 @@ import numpy as np
 from ..arithmetic import ratio
 from ..arithmetic.checked import CheckedMachine, require
 from ..arithmetic.data import Data, each
-from ..arithmetic.machine import Work
+from ..arithmetic.machine import Work, labels_of
 from .algorithms import Factors, factorize
 from .breakdown import NotPositiveDefinite, NotSymmetric, ZeroPivot
 
@@ -43,12 +43,12 @@ def definite_factors(machine: CheckedMachine, A: Work) -> Factors:
 
 def cholesky_factor(machine: CheckedMachine, factors: Factors) -> Work:
     """l_ik = u_ki / √u_kk, with zeros above the diagonal. It is fit to be rounded or measured, and no more."""
-    from fpmodel_kernels.primitives import divide_rows
+    from fpmodel_kernels.primitives import divide
 
     n, U = len(factors.packed), factors.packed
     L, roots = machine.zeros(n, n), machine.roots(U[range(n), range(n)][:, None])
-    fl, labels = machine.operator(), np.arange(n, dtype=np.int64)
+    fl, labels = machine.operator(), labels_of(L)
     for k in range(n):
         L[k:, k] = U[k, k:]
-        divide_rows(fl, L, (k, n), (k, k + 1), roots[k:], 0, labels)
+        divide(fl, L, (k, n), (k, k + 1), roots[k:], 0, labels)
     return L

@@ -18,6 +18,7 @@ from ..linalg.backward import Residual, System
 from ..linalg.breakdown import Breakdown, RangeOverflow
 from ..linalg.inputs import right_hand_sides, square_matrix
 from ..linalg.run import Run, values
+from ..linalg.small import solve_small
 from .analysis import Analysis
 from .method import Method, Solver, choose
 from .results import Solution
@@ -34,6 +35,8 @@ def solve(A: Any, b: Any, fl: Any, method: str = "lu", pivoting: str = "partial"
     >>> solve([[3, 1], [1, 2]], [1, 1], "bf16").tolist()
     [0.19921875, 0.400390625]
     """
+    if (method, pivoting, type(steps), steps) == ("lu", "partial", int, 0) and (x := solve_small(A, b, fl)) is not None:
+        return x
     run, chosen, steps, A = Run(fl), choose(method, pivoting), integer("steps", steps, least=0), square_matrix(A)
     b = right_hand_sides(b, len(A))
     return values(_apply(run, chosen.full(run, A), b, steps), like=b)

@@ -1,120 +1,254 @@
 """c ← c ± a·b, the step that takes nearly all the time, for each kind of `Rounder`.
 
-A run of steps on one c works on a state: `begin` makes it, `step` advances it, and `finish` returns c and whether
-it can be trusted. Where a quick accumulator cannot vouch for its result, `Careful` does the run again.
+`Careful` is the definition. The others are quicker ways to the same bits, which say at the end of a run of steps
+whether they can vouch for it. If not, as near overflow, the run is done again by the accumulator of `fallback`.
 """
 
-from typing import Any, Protocol
+import math
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import Any
 
-from . import draws, rounding
-from .lanes import BOOL, Lanes, copysign, fma, maximum, minimum, where
-from .rounders import Hardware, Narrow, NarrowDeep, Rounder
-from .rounding import EXPONENT, FACTOR, TERM, power_of_two, tame
+from . import rounding
+from .lanes import FLOAT, FLOAT32, Lanes, copysign, fma, maximum, minimum, where
+from .rounders import Directed, DirectedDouble, Double, Narrow, Nearest, Shallow, Short, Single
+from .rounding import EXPONENT, FACTOR, SIGN, TERM, power_of_two, tame
+from .statements import DOWNWARD, TOWARD_ZERO, UPWARD, hardware_rounding
 
 Number = list[Lanes]  # one entry for each plane
 
 
-class Accumulator(Protocol):
-    registers: int  # how many vectors to keep in flight, to hide the latency of a step
+class Accumulator:
+    """`left` and `right` prepare a and b once for many steps. `begin` makes a state of c, which `step` advances."""
 
-    def begin(self, c: Number) -> list[Lanes]: ...
+    element: Any = FLOAT  # what the steps compute in
+    tile = (2, 2)  # the registers of rows, and the columns, that are in flight at once to hide the latency of a step
+    infallible = False
 
-    def step(self, state: list[Lanes], sign: Lanes, a: Number, b: Number, site: Lanes) -> list[Lanes]: ...
+    def __init__(self, fl: Any, sign: Lanes) -> None:
+        self.fl, self.sign = fl, sign
 
-    def finish(self, state: list[Lanes], site: Lanes) -> tuple[Number, Lanes | bool]: ...
+    def left(self, a: Number, hashed: Lanes) -> list[Lanes]:
+        return a
 
-
-class Careful:
-    """The definition: fl(c ± fl(a·b)), or fl(c ± a·b) if fused."""
-
-    registers = 1
-    careful = True
-
-    def __init__(self, fl: Rounder) -> None:
-        self.fl = fl
-
-    def begin(self, c: Number) -> list[Lanes]:
-        return [c[0], c[0].constant(True, BOOL)]
-
-    def step(self, state: list[Lanes], sign: Lanes, a: Number, b: Number, site: Lanes) -> list[Lanes]:
-        fl, careful, (c, safe) = self.fl, self.careful, state
-        if not careful:
-            safe = safe & tame(fl, a[0], FACTOR) & tame(fl, b[0], FACTOR) & tame(fl, c, TERM)
-        if fl.fused:
-            return [rounding.fused(fl, careful, site + draws.FIRST, a[0], sign * b[0], c), safe]
-        product = rounding.mul(fl, careful, site + draws.FIRST, a[0], b[0])
-        if not careful:
-            safe = safe & (abs(product) <= 2.0**TERM)
-        return [rounding.add(fl, careful, site + draws.SECOND, c, sign * product), safe]
-
-    def finish(self, state: list[Lanes], site: Lanes) -> tuple[Number, Lanes | bool]:
-        return state[:1], True if self.careful else state[1]
-
-
-class Tame(Careful):
-    """The same operations in their quick form."""
-
-    registers = 4
-    careful = False
-
-
-class Native:
-    """binary64 is the processor's own arithmetic."""
-
-    registers = 8
-
-    def __init__(self, fl: Rounder) -> None:
-        self.fl = fl
+    def right(self, b: Number, hashed: Lanes) -> list[Lanes]:
+        return [self.sign * b[0]]
 
     def begin(self, c: Number) -> list[Lanes]:
         return c
 
-    def step(self, state: list[Lanes], sign: Lanes, a: Number, b: Number, site: Lanes) -> list[Lanes]:
-        return [fma(a[0], sign * b[0], state[0]) if self.fl.fused else state[0] + a[0] * (sign * b[0])]
+    def step(self, state: list[Lanes], a: list[Lanes], b: list[Lanes]) -> list[Lanes]:
+        raise NotImplementedError
 
-    def finish(self, state: list[Lanes], site: Lanes) -> tuple[Number, Lanes | bool]:
-        return state, True
+    def finish(self, state: list[Lanes], site: Lanes) -> tuple[Number, Lanes]:
+        """c, and whether it can be trusted."""
+        return state[:1], abs(state[0]) < math.inf
+
+    def environment(self) -> AbstractContextManager[None]:
+        """What the steps must run in."""
+        return nullcontext()
+
+    def without_negative_zeros(self) -> "Accumulator | None":
+        """A quicker accumulator for a c that is not -0, if there is one."""
+        return None
 
 
-class TwiceRounded:
-    """Compute in binary64, then round to nearest again.
+class Careful(Accumulator):
+    """fl(c ± fl(a·b)), or fl(c ± a·b) if fused."""
 
-    For operands of p ≤ 25 bits the product is exact, and rounding a sum twice is harmless because 53 ≥ 2p + 2
-    (Figueroa, 1995). Overflow is not handled but ruled out: the state holds the peak of |c|, and while that
-    stays below half the largest number, no product can have passed the largest.
-    """
+    careful = infallible = True
 
-    registers = 8
+    def left(self, a: Number, hashed: Lanes) -> list[Lanes]:
+        return [a[0], *(rounding.factors(hashed) if self.fl.stochastic else ())]
 
-    def __init__(self, fl: Rounder) -> None:
-        self.fl = fl
-        self.shift = power_of_two(53 - fl.precision)
-        self.normal = power_of_two(fl.emin)
+    def right(self, b: Number, hashed: Lanes) -> list[Lanes]:
+        return self.left(b, hashed)
+
+    def step(self, state: list[Lanes], a: list[Lanes], b: list[Lanes]) -> list[Lanes]:
+        fl, careful, [c] = self.fl, self.careful, state
+        first, second = map(rounding.product_draw, a[1:], b[1:]) if fl.stochastic else (c, c)
+        if fl.fused:
+            return [rounding.fused(fl, careful, first, a[0], self.sign * b[0], c)]
+        return [rounding.add(fl, careful, second, c, self.sign * rounding.mul(fl, careful, first, a[0], b[0]))]
+
+
+class Tame(Careful):
+    """The same operations in their quick form. What is not tame is made NaN, which lasts to the end."""
+
+    careful = infallible = False
+
+    def left(self, a: Number, hashed: Lanes) -> list[Lanes]:
+        return super().left([where(tame(self.fl, a[0], FACTOR), a[0], math.nan)], hashed)
 
     def begin(self, c: Number) -> list[Lanes]:
-        return [c[0], abs(c[0]).bits()]
+        return [where(tame(self.fl, c[0], TERM), c[0], math.nan)]
 
-    def step(self, state: list[Lanes], sign: Lanes, a: Number, b: Number, site: Lanes) -> list[Lanes]:
+
+class Native(Accumulator):
+    """binary64 is the processor's own arithmetic."""
+
+    tile, infallible = (2, 4), True
+
+    def step(self, state: list[Lanes], a: list[Lanes], b: list[Lanes]) -> list[Lanes]:
+        return [fma(a[0], b[0], state[0]) if self.fl.fused else state[0] + a[0] * b[0]]
+
+
+class NativeSingle(Native):
+    """So is binary32."""
+
+    element = FLOAT32
+
+    def left(self, a: Number, hashed: Lanes) -> list[Lanes]:
+        return [a[0].cast(FLOAT32)]
+
+    def right(self, b: Number, hashed: Lanes) -> list[Lanes]:
+        return [(self.sign * b[0]).cast(FLOAT32)]
+
+    def begin(self, c: Number) -> list[Lanes]:
+        return [c[0].cast(FLOAT32)]
+
+    def finish(self, state: list[Lanes], site: Lanes) -> tuple[Number, Lanes]:
+        return super().finish([state[0].cast(FLOAT)], site)
+
+
+class TwiceRounded(Accumulator):
+    """Compute in binary64 and round again, which is harmless for operands of p bits if 53 ≥ 2p + 2 (Figueroa, 1995)."""
+
+    infallible = True
+
+    def step(self, state: list[Lanes], a: list[Lanes], b: list[Lanes]) -> list[Lanes]:
+        return [rounding.nearest(self.fl, state[0] + rounding.nearest(self.fl, a[0] * b[0]))]
+
+
+class Split(Accumulator):
+    """`TwiceRounded` in 7 instructions, in binary64 or, for at most 11 bits, in binary32.
+
+    With s spare bits, adding x·2^s to x pushes all but p bits of it over the edge. c and b are scaled so that this
+    overflows before the format would, and the infinity or NaN then lasts to the end.
+    """
+
+    tile = (2, 3)
+
+    def __init__(self, fl: Any, sign: Lanes, signed: bool = True) -> None:
+        super().__init__(fl, sign)
+        self.element, digits, limit = (FLOAT32, 24, 128) if isinstance(fl, Short) else (FLOAT, 53, 1024)
+        spare = digits - fl.precision
+        scale = maximum(limit - spare - fl.emax, 0)
+        self.signed, self.up, self.down = signed, power_of_two(scale), power_of_two(-scale)
+        self.shift = power_of_two(spare).cast(self.element)
+        self.lowest = (1.5 * power_of_two(minimum(fl.emin + spare + scale, 1023))).cast(self.element)
+
+    def without_negative_zeros(self) -> Accumulator:
+        # The sign of a product that rounds to zero shows only when it is added to -0, and no sum makes a new -0.
+        return Split(self.fl, self.sign, signed=False)
+
+    def left(self, a: Number, hashed: Lanes) -> list[Lanes]:
+        return [a[0].cast(self.element), abs(a[0].cast(self.element))]
+
+    def right(self, b: Number, hashed: Lanes) -> list[Lanes]:
+        scaled = (self.sign * b[0] * self.up).cast(self.element)
+        return [scaled, abs(scaled) * self.shift]
+
+    def begin(self, c: Number) -> list[Lanes]:
+        return [(c[0] * self.up).cast(self.element)]
+
+    def step(self, state: list[Lanes], a: list[Lanes], b: list[Lanes]) -> list[Lanes]:
+        # The product has 2p bits, so the offset is an even multiple of the last place, and ties go to even.
+        offset = maximum(a[1] * b[1], self.lowest)
+        product = fma(a[0], b[0], offset) - offset
+        if self.signed:
+            product = copysign(product, (a[0].bits() ^ b[0].bits()).as_float())
+        # A subnormal sum is exact, so it needs no lowest offset. This form keeps the sign of zero.
+        total = state[0] + product
+        return [fma(total, self.shift, -fma(total, self.shift, -total))]
+
+    def finish(self, state: list[Lanes], site: Lanes) -> tuple[Number, Lanes]:
+        return super().finish([state[0].cast(FLOAT) * self.down], site)
+
+
+class Offset(Accumulator):
+    """Round by adding an offset of the same sign whose last place is the format's, and taking it away again.
+
+    Overflow is not handled but ruled out: the state holds the highest binade that a result has been in.
+    """
+
+    def __init__(self, fl: Any, sign: Lanes) -> None:
+        super().__init__(fl, sign)
+        self.shift, self.normal = power_of_two(53 - fl.precision), power_of_two(fl.emin)
+
+    def begin(self, c: Number) -> list[Lanes]:
+        return [c[0], c[0].constant(0)]
+
+    def binade(self, x: Lanes) -> tuple[Lanes, Lanes]:
+        """The power of two that sets the last place of x, without and with the sign of x."""
+        binade = maximum((x.bits() & EXPONENT).as_float(), self.normal)
+        return binade, (binade.bits() | x.bits() & SIGN).as_float()
+
+    def finish(self, state: list[Lanes], site: Lanes) -> tuple[Number, Lanes]:
+        return state[:1], state[1] < power_of_two(minimum(self.fl.emax, 900))
+
+
+class Wide(Offset):
+    """To nearest at up to 52 bits. binary64 would round twice, so the offset goes in before the last operand."""
+
+    def step(self, state: list[Lanes], a: list[Lanes], b: list[Lanes]) -> list[Lanes]:
         c, peak = state
-        # Adding and subtracting 1.5·2^(53-p) times the product's binade leaves p bits of it, or fewer if subnormal.
-        product = a[0] * (sign * b[0])
-        binade = maximum((product.bits() & EXPONENT).as_float(), self.normal)
-        rounded = fma(binade, -1.5 * self.shift, fma(binade, 1.5 * self.shift, product))
-        total = c + copysign(rounded, product)
-        # A subnormal sum is exact, so Veltkamp's splitting serves. In this form it keeps the sign of zero.
-        spread = total * (self.shift + 1)
-        c = spread - (spread - total)
-        if isinstance(self.fl, NarrowDeep):
-            # A product that is subnormal in binary64 may have been rounded twice. Count it as a peak.
-            peak = where((abs(product) < 2.0**-1021) & (product != 0), EXPONENT, peak)
-        return [c, maximum(peak, abs(c).bits())]  # As integers, so that NaN is above everything.
+        first, signed = self.binade(a[0] * b[0])
+        offset = signed * self.shift
+        product = _with_sign(fma(a[0], b[0], offset) - offset, signed)
 
-    def finish(self, state: list[Lanes], site: Lanes) -> tuple[Number, Lanes | bool]:
-        return state[:1], state[1] <= minimum(self.fl.largest * 0.5, 2.0**900).bits()
+        # A subnormal sum is exact, so it needs no lowest offset; beside terms that cancel, that would be lost.
+        signed = ((c + product).bits() & (SIGN | EXPONENT)).as_float()
+        offset, c_leads = signed * self.shift, abs(c) > abs(product)
+        larger, smaller = where(c_leads, c, product), where(c_leads, product, c)
+        # At most one bit of the larger term is lost beside the offset, and it adds exactly to the smaller.
+        partial = offset + larger
+        total = partial + ((larger - (partial - offset)) + smaller)
+        return [_with_sign(total - offset, signed), maximum(peak, maximum(first, abs(signed)))]
 
 
-def quick(fl: Any) -> Accumulator:
+class OneWay(Offset):
+    """Up, down or toward zero, by setting the processor to that: rounding twice the same way does no harm."""
+
+    tile = (4, 1)
+
+    @contextmanager
+    def environment(self) -> Iterator[None]:
+        mode = where(self.fl.downward, DOWNWARD, where(self.fl.threshold_positive == 0, UPWARD, TOWARD_ZERO))
+        with hardware_rounding(mode):
+            yield
+
+    def right(self, b: Number, hashed: Lanes) -> list[Lanes]:
+        return b
+
+    def step(self, state: list[Lanes], a: list[Lanes], b: list[Lanes]) -> list[Lanes]:
+        product, first = self._round(a[0] * b[0])
+        total, second = self._round(fma(self.sign, product, state[0]))
+        return [total, maximum(state[1], maximum(first, second))]
+
+    def _round(self, x: Lanes) -> tuple[Lanes, Lanes]:
+        binade, signed = self.binade(x)
+        if isinstance(self.fl, DirectedDouble):
+            return x, binade
+        return copysign(fma(signed, -self.shift, fma(signed, self.shift, x)), x), binade
+
+
+def _with_sign(x: Lanes, source: Lanes) -> Lanes:
+    """x has the sign of the source already, unless it is +0."""
+    return (x.bits() | source.bits() & SIGN).as_float()
+
+
+def quick(fl: Any, sign: Lanes) -> Accumulator:
     """The fastest accumulator for this kind of rounder."""
-    if isinstance(fl, Hardware):
-        return Native(fl)
-    return TwiceRounded(fl) if isinstance(fl, Narrow) else Tame(fl)
+    choices: dict[type, type[Accumulator]] = {
+        Double: Native,
+        Single: NativeSingle,
+        Narrow: Split,
+        Nearest: Wide,
+        Directed: OneWay,
+    }
+    return next((way for kind, way in choices.items() if isinstance(fl, kind)), Tame)(fl, sign)
+
+
+def fallback(fl: Any, sign: Lanes) -> Accumulator:
+    return (TwiceRounded if isinstance(fl, Shallow) else Careful)(fl, sign)

@@ -5,7 +5,7 @@ A number takes `words + 3` planes:
 - its value, as an unevaluated sum of binary64 words (two are a double-double, four a quad-double);
 - two probes. Each operation adds to them a random error well above its real one, and carries the operands' probes along
   to first order. Their size estimates the error with cancellation taken into account, which intervals would not;
-- its exact value modulo a prime near 2^50. Different residues prove two numbers different. Equal residues of numbers
+- its exact value modulo a prime of 47 bits. Different residues prove two numbers different. Equal residues of numbers
   that also agree within their errors are taken as equality.
 
 A number that cannot be vouched for gets NaN probes, and so does all that depends on it.
@@ -15,13 +15,15 @@ import math
 from typing import Any, NamedTuple
 
 from . import draws
-from .accumulate import Number
+from .accumulate import Accumulator, Number
 from .error_free import two_product, two_sum
-from .lanes import Lanes, Variables, floor, fma, loop, where
+from .lanes import Lanes, floor, fma, where
 from .rounding import FRACTION, ONE, SIGN
+from .statements import Variables, loop
 
 # Underflow can cost an operation a few times 2^-1074, however small its operands.
 NOISE_FLOOR = 2.0**-1000
+_INTEGERS = 1.5 * 2**52  # Adding this rounds to an integer.
 
 
 class _Fields(NamedTuple):
@@ -30,17 +32,18 @@ class _Fields(NamedTuple):
 
 
 class Checked(_Fields):
+    stochastic = False
     words: int
     planes: int
     noise: float  # the relative error that the probes assume of one operation
 
 
 class DoubleDouble(Checked):
-    words, planes, noise = 2, 5, 2.0**-98
+    words, planes, noise = 2, 5, 2.0**-97
 
 
 class QuadDouble(Checked):
-    words, planes, noise = 4, 7, 2.0**-188
+    words, planes, noise = 4, 7, 2.0**-186
 
 
 def radius(x: Number) -> Lanes:
@@ -51,32 +54,44 @@ def is_zero(x: Number) -> Lanes:
     return (x[0] == 0) & (x[-1] == 0) & (x[-2] == 0)
 
 
-class Accumulate:
-    """c ← c ± a·b. The state is the number, then the total size of what has been rounded on the way."""
+class Accumulate(Accumulator):
+    """c ← c ± a·b. The state is the number, then the total size of its terms."""
 
-    def __init__(self, fl: Checked) -> None:
-        self.fl = fl
-        self.registers = 2 if fl.words == 2 else 1
+    infallible = True
+
+    def __init__(self, fl: Checked, sign: Lanes) -> None:
+        super().__init__(fl, sign)
+        self.tile = (2 if fl.words == 2 else 1, 1)
+
+    def left(self, a: Number, hashed: Lanes) -> list[Lanes]:
+        return [*a, abs(a[0])]
+
+    def right(self, b: Number, hashed: Lanes) -> list[Lanes]:
+        b = [self.sign * x for x in b]
+        return [*b, b[-1] / self.fl.prime, abs(b[0])]
 
     def begin(self, c: Number) -> list[Lanes]:
         return [*c, abs(c[0])]
 
-    def step(self, state: list[Lanes], sign: Lanes, a: Number, b: Number, site: Lanes) -> list[Lanes]:
-        n, b = self.fl.words, [sign * x for x in b]
-        words = _sweep(_add_product(state[:n], a[:n], b[:n]))
+    def step(self, state: list[Lanes], a: list[Lanes], b: list[Lanes]) -> list[Lanes]:
+        n = self.fl.words
+        words = _add_product(state[:n], a[:n], b[:n])
         probes = [fma(a[i], b[0], fma(a[0], b[i], state[i])) for i in (n, n + 1)]
-        residue = _modular_fma(self.fl, a[-1], b[-1], state[-2])
-        return [*words, *probes, residue, fma(abs(a[0]), abs(b[0]), state[-1] + abs(words[0]))]
+        # Each term of the residue is below the prime, so `tiles.DEPTH` of them add up exactly.
+        hi, lo = two_product(a[n + 2], b[n + 2])
+        quotient = fma(a[n + 2], b[n + 3], _INTEGERS) - _INTEGERS
+        residue = state[-2] + (fma(-quotient, self.fl.prime, hi) + lo)
+        return [*(words if n == 2 else _sweep(words)), *probes, residue, fma(a[-1], b[-1], state[-1])]
 
-    def finish(self, state: list[Lanes], site: Lanes) -> tuple[Number, bool]:
-        return _settle(self.fl, state[:-1], state[-1], site), True
+    def finish(self, state: list[Lanes], site: Lanes) -> tuple[Number, Lanes]:
+        return _settle(self.fl, state[:-1], state[-1], site), site == site
 
 
 def prepare_divisor(fl: Checked, d: Number) -> Number:
     """d with its residue inverted (Fermat), and distrusted if first order would not hold in a quotient."""
-    exponent = (fl.prime - 2).bits() & FRACTION | (1 << 52)  # The prime has 50 bits, so this is 8·(prime - 2).
+    exponent = (fl.prime - 2).bits() & FRACTION | (1 << 52)  # The prime has 47 bits, so this is 64·(prime - 2).
     inverse = Variables([d[-1].constant(1)])
-    with loop(exponent.constant(0), 50) as i:
+    with loop(exponent.constant(0), 47) as i:
         [x] = inverse.get()
         x = _modular_fma(fl, x, x, 0.0)
         inverse.set([where(((exponent >> (52 - i)) & 1) == 1, _modular_fma(fl, x, d[-1], 0.0), x)])
@@ -132,9 +147,10 @@ def _add_product(c: list[Lanes], a: list[Lanes], b: list[Lanes]) -> list[Lanes]:
         pairs = [(a[i], b[k - i]) for i in range(min(k + 1, len(a)))]
         terms, carried = carried, []
         if k == len(c) - 1:
+            rest = sum(terms[1:], terms[0])
             for x, y in pairs:
-                total = fma(x, y, total)
-            return [*words, sum(terms, total)]
+                rest = fma(x, y, rest)
+            return [*words, total + rest]
         for x, y in pairs:
             product, error = two_product(x, y)
             terms.append(product)

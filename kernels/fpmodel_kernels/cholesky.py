@@ -1,22 +1,21 @@
-"""Outer-product Cholesky factorization, in place in the lower triangle."""
+"""Cholesky factorization, in place in the lower triangle."""
 
-from .jit import Indices, Matrix, Operator, Span, kernel
+from .jit import Labels, Matrix, Operator, Span, kernel
 from .primitives import divide, root, update
 from .status import MINUS
 
 
 @kernel
-def factor_panel(fl: Operator, A: Matrix, At: Matrix, steps: Span, labels: Indices) -> int:
+def factor_panel(fl: Operator, A: Matrix, At: Matrix, steps: Span, labels: Labels) -> int:
     """Do these steps on their own columns, where At is a transposed view of A.
 
     With steps = (0, n) this is the whole factorization. Returns the first step whose pivot is not positive, or else
-    the end of the steps. What is left above the diagonal has no meaning.
+    the end of the steps. Each entry meets the operations of the outer-product form, in the same order.
     """
     n = A.shape[0]
-    for k in range(steps[0], steps[1]):
-        if not root(fl, A, k, labels):  # l_kk = fl(√a_kk)
-            return k
-        below, right = (k + 1, n), (k + 1, steps[1])
-        divide(fl, A, below, (k, k + 1), A, k, labels)  # l_ik = fl(a_ik / l_kk)
-        update(fl, A, A, At, below, right, (k, k + 1), MINUS, labels)  # a_ij = fl(a_ij - fl(l_ik·l_jk))
+    for j in range(steps[0], steps[1]):
+        update(fl, A, A, At, (j, n), (j, j + 1), (steps[0], j), MINUS, labels)  # a_ij = fl(a_ij - fl(l_ik·l_jk))
+        if not root(fl, A, j, labels):  # l_jj = fl(√a_jj)
+            return j
+        divide(fl, A, (j + 1, n), (j, j + 1), A, j, labels)  # l_ij = fl(a_ij / l_jj)
     return steps[1]

@@ -1,12 +1,15 @@
 """`fl` and the rounded operations, entry by entry."""
 
-from typing import Any, NamedTuple
+import operator
+from typing import Any, NamedTuple, cast
 
-from . import draws, rounding
-from .jit import Given, Operator, Vector, emitted, kernel, register_width
-from .lanes import Lanes, Memory, Variables, loop, when
-from .rounders import Rounder
+from . import rounding
+from .jit import Given, GivenTable, Operator, Table, Vector, emitted, kernel, register_width
+from .lanes import Lanes, fma
+from .memory import Memory
+from .rounders import Double, Narrow, Nearest, Rounder, Shallow
 from .rounding import FACTOR, TERM, tame
+from .statements import Variables, loop, when
 
 
 class _Empty(NamedTuple):
@@ -17,6 +20,7 @@ class Operation(_Empty):
     """The class says which operation to compile: its code, and how large each operand may be for the quick form."""
 
     code: Any
+    native: Any  # the same in binary64
     limits: tuple[int, ...]
 
     def defined(self, *operands: Lanes) -> Lanes | bool:
@@ -26,22 +30,27 @@ class Operation(_Empty):
 
 class Convert(Operation):
     code, limits = staticmethod(rounding.convert), (TERM,)
+    native = staticmethod(lambda a: a)
 
 
 class Add(Operation):
     code, limits = staticmethod(rounding.add), (TERM, TERM)
+    native = staticmethod(operator.add)
 
 
 class Sub(Operation):
     code, limits = staticmethod(rounding.sub), (TERM, TERM)
+    native = staticmethod(operator.sub)
 
 
 class Mul(Operation):
     code, limits = staticmethod(rounding.mul), (FACTOR, FACTOR)
+    native = staticmethod(operator.mul)
 
 
 class Div(Operation):
     code, limits = staticmethod(rounding.div), (FACTOR, FACTOR)
+    native = staticmethod(operator.truediv)
 
     def defined(self, *operands: Lanes) -> Lanes:
         return operands[1] != 0
@@ -49,6 +58,7 @@ class Div(Operation):
 
 class Sqrt(Operation):
     code, limits = staticmethod(rounding.sqrt), (TERM,)
+    native = staticmethod(lambda a: a.call("sqrt"))
 
     def defined(self, *operands: Lanes) -> Lanes:
         return operands[0] >= 0
@@ -56,20 +66,32 @@ class Sqrt(Operation):
 
 class Fma(Operation):
     code, limits = staticmethod(rounding.fused), (FACTOR, FACTOR, TERM)
+    native = staticmethod(fma)
 
 
 OPERATIONS = {kind.__name__.lower(): kind() for kind in (Convert, Add, Sub, Mul, Div, Sqrt, Fma)}
 
 
-def evaluate(fl: Rounder, operation: Operation, site: Lanes, *operands: Lanes) -> Lanes:
-    """The quick form of the operation, or the careful one if any lane needs it."""
-    quick = operation.code(fl, False, site, *operands)
+def evaluate(fl: Rounder, operation: Operation, draw: Lanes, *operands: Lanes) -> Lanes:
+    """The quickest form of the operation that `fl` allows, or the careful one if any lane needs it."""
+    if isinstance(fl, Double):
+        return cast(Lanes, operation.native(*operands))
+    safe: Any
+    if isinstance(fl, Nearest) and isinstance(operation, Convert):
+        quick, safe = rounding.nearest(fl, *operands), rounding.is_moderate(fl, *operands)
+    elif isinstance(fl, Narrow) and not isinstance(operation, Fma):
+        # See `accumulate.TwiceRounded`. Its argument fails where binary64 runs short of bits itself.
+        x = operation.native(*operands)
+        quick, safe = rounding.nearest(fl, x), tame(fl, x, rounding.MODERATE)
+        if isinstance(fl, Shallow):
+            return quick
+    else:
+        quick, safe = operation.code(fl, False, draw, *operands), operation.defined(*operands)
+        for x, limit in zip(operands, operation.limits, strict=True):
+            safe = tame(fl, x, limit) & safe
     result = Variables([quick], quick.width)
-    safe: Any = operation.defined(*operands)
-    for x, limit in zip(operands, operation.limits, strict=True):
-        safe = tame(fl, x, limit) & safe
     with when(~safe.all(), likely=False):
-        result.set([operation.code(fl, True, site, *operands)])
+        result.set([operation.code(fl, True, draw, *operands)])
     return result.get()[0]
 
 
@@ -78,8 +100,8 @@ def _apply(fl: Rounder, operation: Operation, operands: tuple[Memory, ...], out:
     width, n = 2 * register_width(), out.shape[0]
     with loop(n.constant(0), n, width) as i:
         values = [_fetch(x, i, width, n - i) for x in operands[: len(operation.limits)]]
-        site = draws.site(fl.key, (first + i).counting(width))
-        out.store([i], evaluate(fl, operation, site, *values), n - i)
+        draw = rounding.uniform_draw(fl.key, (first + i).counting(width)) if fl.stochastic else i
+        out.store([i], evaluate(fl, operation, draw, *values), n - i)
 
 
 def _fetch(x: Memory, i: Lanes, width: int, count: Lanes) -> Lanes:
@@ -96,3 +118,10 @@ def apply(fl: Operator, operation: Operator, a: Given, b: Given, c: Given, out: 
     The arrays are contiguous. An operand of length 1 is broadcast, and those that the operation lacks are ignored.
     """
     _apply(fl, operation, (a, b, c), out, first)
+
+
+@kernel
+def scan(fl: Operator, operation: Operator, X: GivenTable, out: Table) -> None:
+    """out[k] = operation(out[k - 1], X[k]) for each row after the first, which out already holds."""
+    for k in range(1, X.shape[0]):
+        apply(fl, operation, out[k - 1], X[k], X[k], out[k], k * X.shape[1])

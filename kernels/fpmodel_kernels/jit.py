@@ -5,21 +5,23 @@ import functools
 import hashlib
 import inspect
 import logging
-import threading
 from collections.abc import Callable
 from pathlib import Path
 from types import FunctionType
 from typing import Annotated, Any, ParamSpec, TypeAlias, TypeVar, cast, get_args, get_origin
 
+import llvmlite.binding as llvm
 import numba
 import numpy as np
 from numba import types
-from numba.core import event
+from numba.core import cgutils, event
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic, overload, register_jitable
 from numpy.typing import NDArray
 
-from .lanes import Lanes, Memory
+from .lanes import Lanes
+from .memory import Memory
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -29,8 +31,12 @@ R = TypeVar("R")
 Matrix: TypeAlias = Annotated[NDArray[Any], types.Array(types.float64, 3, "A")]
 Vector: TypeAlias = Annotated[NDArray[np.float64], types.Array(types.float64, 1, "A")]
 Given: TypeAlias = Annotated[NDArray[np.float64], types.Array(types.float64, 1, "A", readonly=True)]
+Table: TypeAlias = Annotated[NDArray[np.float64], types.Array(types.float64, 2, "A")]
 GivenTable: TypeAlias = Annotated[NDArray[np.float64], types.Array(types.float64, 2, "A", readonly=True)]
 Indices: TypeAlias = Annotated[NDArray[np.int64], types.Array(types.int64, 1, "C")]
+Labels: TypeAlias = Annotated[
+    tuple[NDArray[np.int64], NDArray[np.int64], int], types.Tuple([types.int64[::1], types.int64[::1], types.int64])
+]
 Span: TypeAlias = Annotated[tuple[int, int], types.UniTuple(types.int64, 2)]
 
 # An arithmetic: a NamedTuple, whose class selects the compiled code, or an object with the methods that
@@ -64,28 +70,67 @@ def inner(function: Callable[P, R]) -> Callable[P, R]:
     return cast(Callable[P, R], register_jitable(**_OPTIONS)(function))
 
 
+class _Kernel:
+    """A function that is compiled on first use, once for each choice of its leading `Operator` arguments.
+
+    Other kernels reach it through a symbol. numba would link its code into each of them and compile it all again.
+    """
+
+    def __init__(self, function: Any, interpreted: Callable[..., Any]) -> None:
+        functools.update_wrapper(self, function)
+        self._function, self._interpreted = function, interpreted
+        annotations = [p.annotation for p in inspect.signature(function).parameters.values()]
+        self._leading = annotations.count(Operator)
+        self._rest = tuple(map(_numba_type, annotations[self._leading :]))
+        self._compiled: dict[tuple[type, ...], Any] = {}
+        self._call = _intrinsic(function, self._typer)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """To numba, a kernel among the globals of another is the intrinsic that calls it."""
+        cpu_target.typing_context.refresh()
+        return cpu_target.typing_context.resolve_value_type(self._call)
+
+    def __call__(self, *args: Any) -> Any:
+        if not isinstance(args[0], tuple) and (self._leading or args[0].dtype == object):
+            return self._interpreted(*args)
+        dispatcher = self._compiled.get(tuple(map(type, args[: self._leading])))
+        return (dispatcher or self._load(tuple(map(numba.typeof, args[: self._leading]))))(*args)
+
+    def _name(self, operators: tuple[Any, ...]) -> str:
+        kinds = (operator.instance_class.__name__ for operator in operators)
+        return "_".join([self._function.__name__, *kinds, _build_digest()])
+
+    def _load(self, operators: tuple[Any, ...]) -> Any:
+        kinds = tuple(operator.instance_class for operator in operators)
+        with global_compiler_lock:
+            if kinds not in self._compiled:
+                for name in self._function.__code__.co_names:
+                    if isinstance(callee := self._function.__globals__.get(name), _Kernel):
+                        callee._load(operators[: callee._leading])
+                dispatcher = _compile(self._function, self._name(operators), (*operators, *self._rest))
+                [result] = dispatcher.overloads.values()
+                address = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+                llvm.add_symbol(f"fpmodel_{self._name(operators)}", address)
+                self._compiled[kinds] = dispatcher
+        return self._compiled[kinds]
+
+    def _typer(self, *args: Any) -> Any:
+        operators = args[: self._leading]
+        [signature] = self._load(operators).nopython_signatures
+
+        def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+            kind = context.call_conv.get_function_type(signature.return_type, signature.args)
+            function = cgutils.get_or_insert_function(builder.module, kind, f"fpmodel_{self._name(operators)}")
+            # Kernels raise nothing, so the status is of no interest.
+            return context.call_conv.call_function(builder, function, signature.return_type, signature.args, values)[1]
+
+        return signature, generate
+
+
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
-    """An entry point whose leading `Operator` arguments choose its code. It compiles on first use and frees the GIL."""
-    annotations = [p.annotation for p in inspect.signature(function).parameters.values()]
-    leading = annotations.count(Operator)
-    compiled: dict[tuple[type, ...], Any] = {}
-    lock = threading.Lock()
-
-    @functools.wraps(function)
-    def dispatch(*args: Any) -> Any:
-        if leading and not isinstance(args[0], tuple):
-            return cast(Any, function)(*args)
-        kinds = tuple(map(type, args[:leading]))
-        if kinds not in compiled:
-            with lock:
-                if kinds not in compiled:
-                    signature = (*map(numba.typeof, args[:leading]), *map(_numba_type, annotations[leading:]))
-                    compiled[kinds] = _compile(function, kinds, signature)
-        return compiled[kinds](*args)
-
-    # Other kernels call the plain function.
-    overload(dispatch, jit_options=_OPTIONS, strict=False)(lambda *args: function)
-    return cast(Callable[P, R], dispatch)
+    """An entry point that frees the GIL. For an arithmetic that is not compiled, the same source is interpreted."""
+    return cast(Callable[P, R], _Kernel(function, function))
 
 
 def _numba_type(annotation: Any) -> Any:
@@ -102,11 +147,11 @@ class _Announcer(event.Listener):  # type: ignore[misc]
         pass
 
 
-def _compile(function: Any, kinds: tuple[type, ...], signature: tuple[Any, ...]) -> Any:
+def _compile(function: Any, name: str, signature: tuple[Any, ...]) -> Any:
     # numba names cache files after the function. With one name for each signature, processes that compile
     # different signatures at once cannot overwrite each other's entries.
     copy = FunctionType(function.__code__, function.__globals__, function.__name__)
-    copy.__qualname__ = "_".join([function.__name__, *(kind.__name__ for kind in kinds), _build_digest()])
+    copy.__qualname__ = name
     dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(copy)
     with contextlib.suppress(RuntimeError):  # No folder is writable: every process compiles for itself.
         dispatcher.enable_caching()
@@ -116,13 +161,18 @@ def _compile(function: Any, kinds: tuple[type, ...], signature: tuple[Any, ...])
     return dispatcher
 
 
+def _method(name: str) -> Callable[..., Any]:
+    return lambda fl, *args: getattr(fl, name)(*args)
+
+
 def primitive(compiled: Callable[P, R]) -> Callable[P, R]:
-    """A step of an algorithm that each arithmetic supplies: this code if compiled, else its method of this name."""
+    """A kernel that each arithmetic supplies: this code if it is compiled, and else its method of this name."""
+    return cast(Callable[P, R], _Kernel(compiled, _method(compiled.__name__)))
 
-    @functools.wraps(compiled)
-    def interpreted(fl: Operator, *args: Any) -> Any:
-        return getattr(fl, compiled.__name__)(*args)
 
+def small_primitive(compiled: Callable[P, R]) -> Callable[P, R]:
+    """A primitive that is worth inlining."""
+    interpreted = functools.wraps(compiled)(_method(compiled.__name__))
     overload(interpreted, jit_options=_OPTIONS, strict=False)(lambda *args: compiled)
     return cast(Callable[P, R], interpreted)
 
@@ -140,16 +190,25 @@ def emitted(returns: type | None = None) -> Callable[[Callable[..., Any]], Calla
                 return context.get_dummy_value()
             return result.value if isinstance(result, Lanes) else context.get_constant(_SCALARS[returns], result)
 
-        def typer(_: Any, *args: Any) -> Any:
+        def typer(*args: Any) -> Any:
             return (types.none if returns is None else _SCALARS[returns])(*args), generate
 
-        names = ["context", *inspect.signature(function).parameters]
-        parameters = [inspect.Parameter(name, inspect.Parameter.POSITIONAL_OR_KEYWORD) for name in names]
-        cast(Any, typer).__signature__ = inspect.Signature(parameters)
-        typer.__name__ = function.__name__
-        return cast(Callable[..., Any], intrinsic(typer))
+        return _intrinsic(function, typer)
 
     return decorate
+
+
+def _intrinsic(like: Callable[..., Any], typer: Callable[..., Any]) -> Callable[..., Any]:
+    """A numba intrinsic with the parameters of a function. `typer` gives its signature and its code generator."""
+
+    def definition(_: Any, *args: Any) -> Any:
+        return typer(*args)
+
+    names = ["context", *inspect.signature(like).parameters]
+    parameters = [inspect.Parameter(name, inspect.Parameter.POSITIONAL_OR_KEYWORD) for name in names]
+    cast(Any, definition).__signature__ = inspect.Signature(parameters)
+    definition.__name__ = like.__name__
+    return cast(Callable[..., Any], intrinsic(definition))
 
 
 def _wrap(context: Any, builder: Any, kind: Any, value: Any) -> Any:

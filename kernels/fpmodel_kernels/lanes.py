@@ -1,25 +1,25 @@
 """SIMD values. Python run on `Lanes` does not compute: it emits the LLVM instructions that will.
 
 Arithmetic written this way is vectorised by construction, on any processor, and no compiler flag can reorder
-it. A Python `if` or `for` is resolved while compiling; `where`, `when` and `loop` act at run time.
+it.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba.core import cgutils
 
-FLOAT, INT, BOOL, INT32 = ir.DoubleType(), ir.IntType(64), ir.IntType(1), ir.IntType(32)
+FLOAT, FLOAT32 = ir.DoubleType(), ir.FloatType()
+INT, INT32, BOOL = ir.IntType(64), ir.IntType(32), ir.IntType(1)
+_REALS = (FLOAT, FLOAT32)
 
 Operand: TypeAlias = "Lanes | float"
 
 
 class Lanes:
-    """One float64, int64 or bool, or a vector of them. Scalars and Python numbers broadcast."""
+    """One float, integer or bool, or a vector of them. Scalars and Python numbers broadcast."""
 
     def __init__(self, builder: Any, value: Any) -> None:
         self.builder, self.value = builder, value
@@ -31,14 +31,14 @@ class Lanes:
         element = element or self.element
         if element == INT:
             number = (int(number) + 2**63) % 2**64 - 2**63
-        return Lanes(self.builder, ir.Constant(element, float(number) if element == FLOAT else int(number)))
+        return Lanes(self.builder, ir.Constant(element, float(number) if element in _REALS else int(number)))
 
     def spread(self, width: int) -> Lanes:
         if width == self.width:
             return self
-        undefined = ir.Constant(_shaped(self.element, width), ir.Undefined)
+        undefined = ir.Constant(shaped(self.element, width), ir.Undefined)
         first = self.builder.insert_element(undefined, self.value, INT32(0))
-        return self._new(self.builder.shuffle_vector(first, undefined, ir.Constant(_shaped(INT32, width), None)))
+        return self._new(self.builder.shuffle_vector(first, undefined, ir.Constant(shaped(INT32, width), None)))
 
     def _new(self, value: Any) -> Lanes:
         return Lanes(self.builder, value)
@@ -49,10 +49,10 @@ class Lanes:
         return [x.spread(width).value for x in operands]
 
     def _arithmetic(self, name: str, other: Operand) -> Lanes:
-        return self._new(getattr(self.builder, "f" * (self.element == FLOAT) + name)(*self._aligned(other)))
+        return self._new(getattr(self.builder, "f" * (self.element in _REALS) + name)(*self._aligned(other)))
 
     def _compare(self, operator: str, other: Operand) -> Lanes:
-        if self.element != FLOAT:
+        if self.element not in _REALS:
             return self._new(self.builder.icmp_signed(operator, *self._aligned(other)))
         compare = self.builder.fcmp_unordered if operator == "!=" else self.builder.fcmp_ordered
         return self._new(compare(operator, *self._aligned(other)))
@@ -60,7 +60,7 @@ class Lanes:
     def call(self, name: str, *others: Operand) -> Lanes:
         """Apply the LLVM intrinsic `name`, whose operands and result have one type."""
         values = self._aligned(*others)
-        return self._new(_intrinsic(self.builder, f"{name}.{_suffix(values[0].type)}", values[0].type, values))
+        return self._new(intrinsic(self.builder, f"{name}.{suffix(values[0].type)}", values[0].type, values))
 
     def __add__(self, other: Operand) -> Lanes:
         return self._arithmetic("add", other)
@@ -96,7 +96,7 @@ class Lanes:
     __radd__, __rmul__ = __add__, __mul__
 
     def __neg__(self) -> Lanes:
-        return self._new(self.builder.fneg(self.value)) if self.element == FLOAT else 0 - self
+        return self._new(self.builder.fneg(self.value)) if self.element in _REALS else 0 - self
 
     def __invert__(self) -> Lanes:
         return self ^ 1
@@ -127,24 +127,33 @@ class Lanes:
 
     def bits(self) -> Lanes:
         """The bit pattern of a float."""
-        return self._new(self.builder.bitcast(self.value, _shaped(INT, self.width)))
+        return self._new(self.builder.bitcast(self.value, shaped(INT if self.element == FLOAT else INT32, self.width)))
 
     def as_float(self) -> Lanes:
         """The float with this bit pattern."""
-        return self._new(self.builder.bitcast(self.value, _shaped(FLOAT, self.width)))
+        return self._new(
+            self.builder.bitcast(self.value, shaped(FLOAT if self.element == INT else FLOAT32, self.width))
+        )
+
+    def cast(self, element: Any) -> Lanes:
+        """The float in binary64 or binary32."""
+        if element == self.element:
+            return self
+        convert = self.builder.fpext if element == FLOAT else self.builder.fptrunc
+        return self._new(convert(self.value, shaped(element, self.width)))
 
     def to_float(self) -> Lanes:
         """The float with this integer's value."""
-        return self._new(self.builder.sitofp(self.value, _shaped(FLOAT, self.width)))
+        return self._new(self.builder.sitofp(self.value, shaped(FLOAT, self.width)))
 
     def all(self) -> Lanes:
         if self.width == 1:
             return self
-        return self._new(_intrinsic(self.builder, f"vector.reduce.and.v{self.width}i1", BOOL, [self.value]))
+        return self._new(intrinsic(self.builder, f"vector.reduce.and.v{self.width}i1", BOOL, [self.value]))
 
     def counting(self, width: int) -> Lanes:
         """self, self + 1, ..., self + width - 1."""
-        return self + self._new(ir.Constant(_shaped(INT, width), list(range(width))))
+        return self + self._new(ir.Constant(shaped(INT, width), list(range(width))))
 
 
 def where(condition: Lanes, a: Operand, b: Operand) -> Lanes:
@@ -174,90 +183,16 @@ def copysign(a: Lanes, b: Lanes) -> Lanes:
     return a.call("copysign", b)
 
 
-class Variables:
-    """Values that change inside `when` or `loop`. The compiler keeps them in registers."""
-
-    def __init__(self, values: Sequence[Lanes], width: int = 1) -> None:
-        self._builder, self._width = values[0].builder, width
-        self._slots = [cgutils.alloca_once(self._builder, _shaped(x.element, width)) for x in values]
-        self.set(values)
-
-    def get(self) -> list[Lanes]:
-        return [Lanes(self._builder, self._builder.load(slot)) for slot in self._slots]
-
-    def set(self, values: Sequence[Lanes]) -> None:
-        for slot, x in zip(self._slots, values, strict=True):
-            self._builder.store(x.spread(self._width).value, slot)
-
-
-@contextmanager
-def when(condition: Lanes, likely: bool | None = None) -> Iterator[None]:
-    with condition.builder.if_then(condition.value, likely=likely):
-        yield
-
-
-@contextmanager
-def loop(start: Lanes, stop: Operand, step: int = 1) -> Iterator[Lanes]:
-    """The body runs for each of range(start, stop, step), with step > 0."""
-    with cgutils.for_range_slice(start.builder, *start._aligned(stop, step)) as (index, _):
-        yield Lanes(start.builder, index)
-
-
-class Memory:
-    """An array argument. Vectors run along its first axis, which must be contiguous where they are used."""
-
-    def __init__(self, builder: Any, array: Any, element: Any) -> None:
-        self._builder, self._data, self._element = builder, array.data, element
-        self.shape = [Lanes(builder, x) for x in cgutils.unpack_tuple(builder, array.shape)]
-        self.strides = [Lanes(builder, x) for x in cgutils.unpack_tuple(builder, array.strides)]
-
-    def _address(self, index: Sequence[Operand], width: int) -> Any:
-        offset = sum((stride * i for stride, i in zip(self.strides, index, strict=True)), self.shape[0].constant(0))
-        start = self._builder.bitcast(self._data, ir.IntType(8).as_pointer())
-        target = _shaped(self._element, width).as_pointer()
-        return self._builder.bitcast(self._builder.gep(start, [offset.value]), target)
-
-    def __getitem__(self, index: Sequence[Operand]) -> Lanes:
-        return Lanes(self._builder, self._builder.load(self._address(index, 1)))
-
-    def load(self, index: Sequence[Operand], width: int, count: Lanes) -> Lanes:
-        """Read `width` entries from `index` on. Only the first `count` are touched; the rest come as zeros."""
-        address, kind = self._address(index, width), _shaped(self._element, width)
-        result = cgutils.alloca_once(self._builder, kind)
-        with self._builder.if_else((count >= width).value, likely=True) as (whole, part):
-            with whole:
-                self._builder.store(self._builder.load(address, align=8), result)
-            with part:
-                arguments = [address, INT32(8), _first(count, width), ir.Constant(kind, None)]
-                masked = _intrinsic(self._builder, f"masked.load.{_suffix(kind)}.p0", kind, arguments)
-                self._builder.store(masked, result)
-        return Lanes(self._builder, self._builder.load(result))
-
-    def store(self, index: Sequence[Operand], x: Lanes, count: Lanes) -> None:
-        """Write the first `count` lanes of x from `index` on."""
-        address = self._address(index, x.width)
-        with self._builder.if_else((count >= x.width).value, likely=True) as (whole, part):
-            with whole:
-                self._builder.store(x.value, address, align=8)
-            with part:
-                arguments = [x.value, address, INT32(8), _first(count, x.width)]
-                _intrinsic(self._builder, f"masked.store.{_suffix(x.value.type)}.p0", ir.VoidType(), arguments)
-
-
-def _first(count: Lanes, width: int) -> Any:
-    return (count.constant(0).counting(width) < count).value
-
-
-def _shaped(element: Any, width: int) -> Any:
+def shaped(element: Any, width: int) -> Any:
     return element if width == 1 else ir.VectorType(element, width)
 
 
-def _suffix(kind: Any) -> str:
+def suffix(kind: Any) -> str:
     if isinstance(kind, ir.VectorType):
-        return f"v{kind.count}{_suffix(kind.element)}"
-    return "f64" if kind == FLOAT else str(kind)
+        return f"v{kind.count}{suffix(kind.element)}"
+    return "f64" if kind == FLOAT else "f32" if kind == FLOAT32 else str(kind)
 
 
-def _intrinsic(builder: Any, name: str, result: Any, arguments: list[Any]) -> Any:
+def intrinsic(builder: Any, name: str, result: Any, arguments: list[Any]) -> Any:
     signature = ir.FunctionType(result, [x.type for x in arguments])
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}"), arguments)

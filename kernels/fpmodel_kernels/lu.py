@@ -1,49 +1,68 @@
 """Gaussian elimination, in place: L below the diagonal and U on and above it."""
 
-from .jit import Indices, Matrix, Operator, Span, inner, kernel
+from .jit import Indices, Labels, Matrix, Operator, Span, inner, kernel
+from .moves import swap_columns, swap_rows
 from .primitives import divide, is_zero, order, update
 from .status import COMPLETE, DONE, EQUAL, LARGER, MINUS, NONE, ROOK, UNDECIDED, UNSURE, ZERO_PIVOT
+from .substitution import substitute_block
+
+_FEW = 8
 
 
 @kernel
 def eliminate(
-    fl: Operator, A: Matrix, steps: Span, end: int, pivoting: int, swaps: Indices, rows: Indices, columns: Indices
+    fl: Operator, A: Matrix, steps: Span, end: int, pivoting: int, swaps: Indices, labels: Labels
 ) -> tuple[int, int]:
     """Do these steps of outer-product elimination on the columns from steps[0] to `end`.
 
     With steps = (0, n) and end = n this is the whole factorization. Step k exchanges rows k and swaps[k], and keeps
-    the permutations `rows` and `columns` up to date. Returns a status and the step that it refers to.
+    the labels with their rows and columns. Returns a status and the step that it refers to.
     """
-    n = A.shape[0]
+    n, rows, columns = A.shape[0], labels[0], labels[1]
     for k in range(steps[0], steps[1]):
         i, j, sure = _choose_pivot(fl, A, k, pivoting)
         if not sure:
             return UNDECIDED, k
         if is_zero(fl, A, i, j):
             return ZERO_PIVOT, k
-        _swap_columns(A, k, j)
+        swap_columns(A, k, j)
         columns[k], columns[j] = columns[j], columns[k]
         swaps[k] = i
         rows[k], rows[i] = rows[i], rows[k]
-        _swap_rows(A, (steps[0], end), (k, k + 1), swaps)
+        swap_rows(A, (steps[0], end), (k, k + 1), swaps)
 
         below, right = (k + 1, n), (k + 1, end)
-        divide(fl, A, below, (k, k + 1), A, k, rows)  # l_ik = fl(a_ik / a_kk)
-        update(fl, A, A, A, below, right, (k, k + 1), MINUS, rows)  # a_ij = fl(a_ij - fl(l_ik·u_kj))
+        divide(fl, A, below, (k, k + 1), A, k, labels)  # l_ik = fl(a_ik / a_kk)
+        update(fl, A, A, A, below, right, (k, k + 1), MINUS, labels)  # a_ij = fl(a_ij - fl(l_ik·u_kj))
     return DONE, steps[1]
 
 
 @kernel
-def catch_up(fl: Operator, A: Matrix, steps: Span, columns: Span, swaps: Indices, rows: Indices) -> None:
-    """Do steps that `eliminate` has done on its panel on other columns too.
+def catch_up(
+    fl: Operator, A: Matrix, At: Matrix, steps: Span, columns: Span, swaps: Indices, labels: Labels, scratch: Matrix
+) -> None:
+    """Do steps that `eliminate` has done on its own columns on later ones too, where At is a transposed view of A.
 
-    Each entry meets the same operations in the same order as without blocking. Columns of L only exchange rows.
+    Each entry meets the same operations in the same order as without blocking.
     """
-    _swap_rows(A, columns, steps, swaps)
-    if columns[0] >= steps[1]:
-        for k in range(steps[0], steps[1]):
-            update(fl, A, A, A, (k + 1, steps[1]), columns, (k, k + 1), MINUS, rows)
-        update(fl, A, A, A, (steps[1], A.shape[0]), columns, steps, MINUS, rows)
+    swap_rows(A, columns, steps, swaps)
+    substitute_block(fl, A, At, A, steps, columns, True, labels, scratch)
+
+
+@kernel
+def factor_panel(
+    fl: Operator, A: Matrix, At: Matrix, panel: Span, pivoting: int, swaps: Indices, labels: Labels, scratch: Matrix
+) -> tuple[int, int]:
+    """`eliminate` on a panel's own columns, with partial pivoting or none, a few steps at a time."""
+    for start in range(panel[0], panel[1], _FEW):
+        steps = start, min(start + _FEW, panel[1])
+        outcome, k = eliminate(fl, A, steps, steps[1], pivoting, swaps, labels)
+        if outcome != DONE:
+            return outcome, k
+        swap_rows(A, (panel[0], start), steps, swaps)
+        if steps[1] < panel[1]:
+            catch_up(fl, A, At, steps, (steps[1], panel[1]), swaps, labels, scratch)
+    return DONE, panel[1]
 
 
 @inner
@@ -79,20 +98,3 @@ def _first_largest(fl: Operator, A: Matrix, rows: Span, columns: Span) -> tuple[
         if sure:
             break
     return best[0], best[1], sure
-
-
-@inner
-def _swap_rows(A: Matrix, columns: Span, steps: Span, swaps: Indices) -> None:
-    for plane in range(A.shape[2]):
-        for j in range(columns[0], columns[1]):
-            for k in range(steps[0], steps[1]):
-                i = swaps[k]
-                A[k, j, plane], A[i, j, plane] = A[i, j, plane], A[k, j, plane]
-
-
-@inner
-def _swap_columns(A: Matrix, j: int, k: int) -> None:
-    if j != k:
-        for plane in range(A.shape[2]):
-            for i in range(A.shape[0]):
-                A[i, j, plane], A[i, k, plane] = A[i, k, plane], A[i, j, plane]

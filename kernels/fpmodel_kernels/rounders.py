@@ -1,4 +1,7 @@
-"""`fl` as data. The fields describe a format and a rounding; the class selects the code that is compiled."""
+"""`fl` as data. The fields describe a format and a rounding; the class selects the code that is compiled.
+
+All classes give the bits of `Rounder`, or of `Stochastic`, for the fields that they are used with.
+"""
 
 from typing import Any, NamedTuple
 
@@ -7,6 +10,7 @@ class _Fields(NamedTuple):
     # Python numbers in a call, and `Lanes` while it is compiled.
     precision: Any
     emin: Any
+    emax: Any
     least: Any  # below 2^emin, numbers are multiples of 2^least
     largest: Any
     beyond_positive: Any  # the magnitude that an overflow gives, by its sign
@@ -45,17 +49,40 @@ class FusedStochastic(Stochastic):
     fused = True
 
 
-class Hardware(Rounder):
+class Double(Rounder):
     """binary64 to nearest."""
 
 
-class FusedHardware(Hardware):
+class FusedDouble(Double):
     fused = True
 
 
-class Narrow(Rounder):
-    """At most 25 bits, to nearest, with subnormals, and no product of two numbers is inexact in binary64."""
+# The classes below need subnormals, and -1022 ≤ emin ≤ 0 ≤ emax.
 
 
-class NarrowDeep(Narrow):
-    """The same, but with a range so deep that a product can underflow in binary64."""
+class Directed(Rounder):
+    """At most 52 bits, rounded up, down or toward zero."""
+
+
+class DirectedDouble(Directed):
+    """binary64, rounded up, down or toward zero."""
+
+
+class Nearest(Rounder):
+    """At most 52 bits, to nearest."""
+
+
+class Narrow(Nearest):
+    """At most 25 bits, where every operand is a number of the format."""
+
+
+class Shallow(Narrow):
+    """The same, within the range of binary32."""
+
+
+class Short(Shallow):
+    """The same, with at most 11 bits."""
+
+
+class Single(Shallow):
+    """binary32."""

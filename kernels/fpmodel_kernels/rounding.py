@@ -21,6 +21,7 @@ ONE = 1023 << 52
 FACTOR, TERM = 200, 420
 # A term this many binades below another can only decide a rounding by its sign, so it is moved no further down.
 NEGLIGIBLE = -300
+MODERATE = 960
 
 
 def tame(fl: Rounder, x: Lanes, limit: int) -> Lanes:
@@ -42,89 +43,120 @@ def split(x: Lanes) -> tuple[Lanes, Lanes]:
     return where((x != 0) & (abs(x) < math.inf), significand, x), where(x == 0, -10_000, exponent)
 
 
-def round_pair(fl: Rounder, hi: Lanes, lo: Lanes | None, scale: Lanes | None, site: Lanes) -> Lanes:
+def round_pair(fl: Rounder, hi: Lanes, lo: Lanes | None, scale: Lanes | None, draw: Lanes) -> Lanes:
     """Round (hi + lo)·2^scale, where hi is that sum rounded to binary64. Without a scale, the sum is tame."""
     negative = hi.bits() < 0
     size = truncated = abs(hi)
     if lo is not None:
         lo = (lo.bits() ^ (hi.bits() & SIGN)).as_float()
-        truncated = where(lo < 0, size.bits() - 1, size.bits()).as_float()
+        truncated = (size.bits() + where(lo < 0, -1, 0)).as_float()
 
-    # The last place of the result is 2^last. Multiplying by `unit` counts in last places, exactly.
-    exponent = (truncated.bits() >> 52) - 1023
+    # The last place of the result is 2^last, or `spacing`. Multiplying by `unit` counts in last places, exactly.
     if scale is None:
-        last = where(exponent < maximum(fl.emin, -900), maximum(fl.least, -900), exponent - (fl.precision - 1))
-        unit = power_of_two(-last)
+        normal, least = (power_of_two(maximum(exponent, -900)) for exponent in (fl.emin, fl.least))
+        spacing = (truncated.bits() & EXPONENT).as_float() * power_of_two(1 - fl.precision)
+        spacing = where(truncated < normal, least, spacing)
+        unit = (2 * ONE - spacing.bits()).as_float()
     else:
-        exponent = exponent + scale
+        exponent = (truncated.bits() >> 52) - 1023 + scale
         last = where(exponent < fl.emin, fl.least, exponent - (fl.precision - 1))
         unit = power_of_two(minimum(maximum(scale - last, NEGLIGIBLE), 600))
 
     below = floor(truncated * unit)
-    threshold, bar = _rule(fl, negative, below, site)
+    threshold, bar = _rule(fl, negative, below, draw)
     excess = fma(size, unit, -below) - threshold
     if lo is not None:
         excess = fma(lo, unit, excess)  # Rounding keeps the sign of a sum, and only the sign is used.
     count = where(excess > bar, below + 1, below)
 
     if scale is None:
-        result = count * power_of_two(last)
+        result = count * spacing
     else:
         # 2^last may be subnormal or too large for binary64, so it is applied in two parts.
         part = minimum(maximum(last, -900), 900)
         result = count * power_of_two(part) * power_of_two(minimum(last - part, 900))
-    result = where(result > fl.largest, where(negative, fl.beyond_negative, fl.beyond_positive), result)
+    beyond = fl.infinity if fl.stochastic else where(negative, fl.beyond_negative, fl.beyond_positive)
+    result = where(result > fl.largest, beyond, result)
     if scale is not None:
         result = where(size < math.inf, result, where(size == math.inf, fl.infinity, size))
     return copysign(result, hi)
 
 
-def _rule(fl: Rounder, negative: Lanes, below: Lanes, site: Lanes) -> tuple[Lanes, Operand]:
+def _rule(fl: Rounder, negative: Lanes, below: Lanes, draw: Lanes) -> tuple[Lanes, Operand]:
     """The threshold and the bar: see `Rounder`."""
     if fl.stochastic:
-        uniform = ((draws.scramble(site) >> 12) | ONE).as_float() - 1
-        return where(fl.coin, where(uniform < 0.5, 0.0, 2.0), uniform), 0.0
+        # A fair coin is a threshold of 0 or 1.
+        return where(fl.coin, floor(draw + draw), draw), 0.0
     odd = floor(below * 0.5) != below * 0.5
     return where(negative, fl.threshold_negative, fl.threshold_positive), where(odd, fl.bar_odd, fl.bar_even)
 
 
-def convert(fl: Rounder, careful: bool, site: Lanes, a: Lanes) -> Lanes:
+def uniform_draw(key: Lanes, index: Lanes) -> Lanes:
+    """`draws.uniform`, as a number in [0, 1)."""
+    bits: Lanes = draws.uniform(key, index)
+    return (bits | ONE).as_float() - 1
+
+
+def factors(hashed: Lanes) -> list[Lanes]:
+    """`draws.factors`, in the low bits of numbers in [1, 1.25)."""
+    return [(bits | ONE).as_float() for bits in draws.factors(hashed)]
+
+
+def product_draw(a: Lanes, b: Lanes) -> Lanes:
+    """`draws.product`, as a number in [0, 1). The low bits of a product are its rounding error."""
+    return fma(two_product(a, b)[1], 2.0**draws.BITS, 0.5)
+
+
+def nearest(fl: Rounder, x: Lanes) -> Lanes:
+    """`convert` for a `Nearest`, by adding an offset whose last place is the format's. See `is_moderate`."""
+    binade = maximum((x.bits() & EXPONENT).as_float(), power_of_two(fl.emin))
+    binade, shift = minimum(binade, power_of_two(minimum(fl.emax, MODERATE))), power_of_two(53 - fl.precision)
+    result = fma(binade, -shift, fma(binade, shift, abs(x)))
+    return copysign(where(result > fl.largest, fl.infinity, result), x)
+
+
+def is_moderate(fl: Rounder, x: Lanes) -> Lanes:
+    """`nearest` is right unless both x and the format reach so high that its offset would overflow."""
+    return ~(abs(x) > where(fl.emax > MODERATE, 2.0**MODERATE, math.inf))
+
+
+def convert(fl: Rounder, careful: bool, draw: Lanes, a: Lanes) -> Lanes:
     a, scale = split(a) if careful else (a, None)
-    return round_pair(fl, a, None, scale, site)
+    return round_pair(fl, a, None, scale, draw)
 
 
-def add(fl: Rounder, careful: bool, site: Lanes, a: Lanes, b: Lanes) -> Lanes:
+def add(fl: Rounder, careful: bool, draw: Lanes, a: Lanes, b: Lanes) -> Lanes:
     scale = None
     if careful:
         (a, ea), (b, eb) = split(a), split(b)
         scale = maximum(ea, eb)
         a, b = _lowered(a, ea - scale), _lowered(b, eb - scale)
     hi, lo = two_sum(a, b)
-    return round_pair(fl, _signed_zero(fl, hi, a, b), lo, scale, site)
+    return round_pair(fl, _signed_zero(fl, hi, a, b), lo, scale, draw)
 
 
-def sub(fl: Rounder, careful: bool, site: Lanes, a: Lanes, b: Lanes) -> Lanes:
-    return add(fl, careful, site, a, -b)
+def sub(fl: Rounder, careful: bool, draw: Lanes, a: Lanes, b: Lanes) -> Lanes:
+    return add(fl, careful, draw, a, -b)
 
 
-def mul(fl: Rounder, careful: bool, site: Lanes, a: Lanes, b: Lanes) -> Lanes:
+def mul(fl: Rounder, careful: bool, draw: Lanes, a: Lanes, b: Lanes) -> Lanes:
     scale = None
     if careful:
         (a, ea), (b, eb) = split(a), split(b)
         scale = ea + eb
-    return round_pair(fl, *two_product(a, b), scale, site)
+    return round_pair(fl, *two_product(a, b), scale, draw)
 
 
-def div(fl: Rounder, careful: bool, site: Lanes, a: Lanes, b: Lanes) -> Lanes:
+def div(fl: Rounder, careful: bool, draw: Lanes, a: Lanes, b: Lanes) -> Lanes:
     scale = None
     if careful:
         (a, ea), (b, eb) = split(a), split(b)
         scale = ea - eb
     hi = a / b
-    return round_pair(fl, hi, where(hi == 0, 0.0, fma(-hi, b, a) / b), scale, site)
+    return round_pair(fl, hi, where(hi == 0, 0.0, fma(-hi, b, a) / b), scale, draw)
 
 
-def sqrt(fl: Rounder, careful: bool, site: Lanes, a: Lanes) -> Lanes:
+def sqrt(fl: Rounder, careful: bool, draw: Lanes, a: Lanes) -> Lanes:
     scale = None
     if careful:
         a, ea = split(a)
@@ -132,10 +164,10 @@ def sqrt(fl: Rounder, careful: bool, site: Lanes, a: Lanes) -> Lanes:
     hi = a.call("sqrt")
     # One Newton step overshoots, and for 1 + 2^-52 it lands on a tie that no square root is. Hence the last factor.
     lo = fma(-hi, hi, a) / (hi + hi) * (1 - 2.0**-53)
-    return round_pair(fl, hi, where(hi == 0, 0.0, lo), scale, site)
+    return round_pair(fl, hi, where(hi == 0, 0.0, lo), scale, draw)
 
 
-def fused(fl: Rounder, careful: bool, site: Lanes, a: Lanes, b: Lanes, c: Lanes) -> Lanes:
+def fused(fl: Rounder, careful: bool, draw: Lanes, a: Lanes, b: Lanes, c: Lanes) -> Lanes:
     """a·b + c."""
     scale = None
     if careful:
@@ -143,7 +175,7 @@ def fused(fl: Rounder, careful: bool, site: Lanes, a: Lanes, b: Lanes, c: Lanes)
         scale = maximum(ea + eb, ec)
         a, c = _lowered(a, ea + eb - scale), _lowered(c, ec - scale)
     hi, lo = two_fma(a, b, c)
-    return round_pair(fl, _signed_zero(fl, hi, a * b, c), lo, scale, site)
+    return round_pair(fl, _signed_zero(fl, hi, a * b, c), lo, scale, draw)
 
 
 def _lowered(significand: Lanes, exponent: Lanes) -> Lanes:
@@ -152,4 +184,6 @@ def _lowered(significand: Lanes, exponent: Lanes) -> Lanes:
 
 def _signed_zero(fl: Rounder, total: Lanes, a: Lanes, b: Lanes) -> Lanes:
     """When rounding down, a zero sum is -0 unless both terms are +0."""
+    if fl.stochastic:
+        return total
     return where(fl.downward & (total == 0), ((a.bits() | b.bits()) & SIGN).as_float(), total)

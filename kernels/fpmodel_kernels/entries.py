@@ -1,0 +1,62 @@
+"""The vector code of the primitives other than `update`."""
+
+from typing import Any
+
+from . import checked, draws, elementwise, rounding
+from .checked import Checked
+from .jit import emitted, register_width
+from .lanes import Lanes, where
+from .memory import Memory, load_number, number_at, store_number
+from .statements import loop, when
+from .status import EQUAL, LARGER, SMALLER, UNSURE
+
+Span = tuple[Lanes, Lanes]
+
+
+def _draw(fl: Any, labels: Any, row_labels: Lanes, j: Lanes, k: Lanes) -> Lanes:
+    column = draws.line(fl.key, labels[1][[j]], k + labels[2])
+    if isinstance(fl, Checked):
+        return draws.site(column, row_labels)  # type: ignore[no-any-return]
+    row = draws.line(fl.key, row_labels, k + labels[2])
+    return rounding.product_draw(rounding.factors(row)[0], rounding.factors(column)[0])
+
+
+@emitted()
+def divide_block(fl: Any, X: Memory, rows: Span, columns: Span, T: Memory, k: Lanes, labels: Any) -> None:
+    width, divisor = register_width(), number_at(fl, T, k, k)
+    if isinstance(fl, Checked):
+        divisor = checked.prepare_divisor(fl, divisor)
+    with loop(*columns) as j, loop(*rows, width) as i:
+        x = load_number(fl, X, i, j, width, rows[1] - i)
+        draws_used = fl.stochastic or isinstance(fl, Checked)
+        draw = _draw(fl, labels, labels[0].load([i], width, rows[1] - i), j, k) if draws_used else k
+        if isinstance(fl, Checked):
+            x = checked.divide(fl, x, divisor, draw)
+        else:
+            x = [elementwise.evaluate(fl, elementwise.Div(), draw, x[0], divisor[0])]
+        store_number(X, i, j, x, rows[1] - i)
+
+
+@emitted(bool)
+def root_entry(fl: Any, A: Memory, k: Lanes, labels: Any) -> Lanes:
+    [x] = number_at(fl, A, k, k)
+    with when(x > 0):
+        draw = _draw(fl, labels, labels[0][[k]], k, k)
+        root = elementwise.evaluate(fl, elementwise.Sqrt(), draw, x.spread(register_width()))
+        store_number(A, k, k, [root], k.constant(1))
+    return x > 0
+
+
+@emitted(int)
+def order_entries(fl: Any, A: Memory, a: Span, b: Span) -> Lanes:
+    x, y = number_at(fl, A, *a), number_at(fl, A, *b)
+    if isinstance(fl, Checked):
+        difference, sure = checked.excess(fl, x, y)
+        return where(difference > 0, LARGER, where(difference == 0, EQUAL, SMALLER)) + where(sure, 0, UNSURE)
+    return where(abs(x[0]) > abs(y[0]), LARGER, where(abs(x[0]) == abs(y[0]), EQUAL, SMALLER))
+
+
+@emitted(bool)
+def entry_is_zero(fl: Any, A: Memory, i: Lanes, j: Lanes) -> Lanes:
+    x = number_at(fl, A, i, j)
+    return checked.is_zero(x) if isinstance(fl, Checked) else x[0] == 0

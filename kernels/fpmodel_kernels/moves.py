@@ -1,0 +1,30 @@
+"""Moving entries about. Nothing here computes."""
+
+from .jit import Indices, Matrix, Span, inner, kernel
+
+
+@kernel
+def transpose(source: Matrix, target: Matrix) -> None:
+    """target_ji ← source_ij. One of the dimensions should be short, or the cache is of no help."""
+    for plane in range(source.shape[2]):
+        for i in range(source.shape[0]):
+            for j in range(source.shape[1]):
+                target[j, i, plane] = source[i, j, plane]
+
+
+@kernel
+def swap_rows(A: Matrix, columns: Span, steps: Span, swaps: Indices) -> None:
+    """Exchange rows k and swaps[k] in these columns, for each k of the steps."""
+    for plane in range(A.shape[2]):
+        for j in range(columns[0], columns[1]):
+            for k in range(steps[0], steps[1]):
+                i = swaps[k]
+                A[k, j, plane], A[i, j, plane] = A[i, j, plane], A[k, j, plane]
+
+
+@inner
+def swap_columns(A: Matrix, j: int, k: int) -> None:
+    if j != k:
+        for plane in range(A.shape[2]):
+            for i in range(A.shape[0]):
+                A[i, j, plane], A[i, k, plane] = A[i, k, plane], A[i, j, plane]
