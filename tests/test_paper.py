@@ -117,3 +117,13 @@ def test_replay(cli, format):
     assert row["mark"] == "replayed" and row["ours"] == pytest.approx(5.6938e-4 / U * fp.Format.of(format).u, rel=1e-4)
     assert found["4.1.B", "cond(A)"]["mark"] == "agrees"
     assert not [key for key, row in found.items() if row["mark"] == "differs"]
+
+
+def test_section_2(rows):
+    assert {claim.mark for claim in rows.values() if claim.section.startswith("2") and claim.paper} <= {
+        "agrees",
+        "size",
+    }
+    assert rows["2.1.A", "κ of g⁻¹"].ours == pytest.approx(1e10) and rows["2.2", "κ of g⁻¹"].ours == pytest.approx(1)
+    assert rows["2.2", "β, model"].ours < 1 and rows["2.2", "β, full, by log1p"].ours < 2
+    assert rows["2.1.A", "β, model"].ours > 1e8 and rows["2.2", "β, full, by log(1 + x)"].ours > 1e8

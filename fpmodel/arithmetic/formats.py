@@ -1,6 +1,5 @@
 """Binary floating-point formats, as data."""
 
-import functools
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from . import ratio
 from .errors import InputError, InputTypeError, choice, flag, integer, unknown
+from .limits import check_limit
 from .ratio import Ratio
 
 OVERFLOW_POLICIES = ("inf", "saturate", "nan")
@@ -162,7 +162,7 @@ def _look_up(spec: Any) -> Format:
     if isinstance(spec, str):
         return _by_name(spec)
     if isinstance(spec, int | np.integer):
-        return Format(integer("The precision", spec))
+        return _of_bits(integer("The precision", spec))
     if isinstance(spec, np.dtype | type):
         dtype = np.dtype(spec)
         if dtype.name in _BY_NAME:
@@ -176,11 +176,15 @@ def _look_up(spec: Any) -> Format:
     raise InputTypeError(f"Expected a format's name, a number of bits, a dtype or a Format, not {spec!r}.{hint}")
 
 
-@functools.lru_cache(256)
+def _of_bits(bits: int) -> Format:
+    check_limit("precision", bits, f"A precision of {bits} bits")
+    return Format(bits)
+
+
 def _by_name(name: str) -> Format:
     text = name.strip().lower()
     if text.removeprefix("-").isdecimal():
-        return Format(int(text))
+        return _of_bits(int(text[:20]))
     if text not in _BY_NAME:
         raise unknown("format", name, _BY_NAME, ", ".join(NAMED) + ", or give a number of bits")
     return _BY_NAME[text]

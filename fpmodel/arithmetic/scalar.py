@@ -24,6 +24,7 @@ class ScalarRounder:
     def __init__(self, format: Format, rounding: str, fused: bool = False, trap: bool = False, key: int = 0) -> None:
         self.format, self.rounding, self.fused, self.key = format, rounding, fused, key
         self._mode, self._least = MODES[rounding], least_exponent(format)
+        self._is_plain = rounding == "nearest" and not fused
         self._largest = Ratio(2**format.precision - 1 - format.top_is_nan, 1, format.emax - format.precision + 1)
         stand_ins: dict[str, Scalar] = {"inf": math.inf, "saturate": self._largest, "nan": math.nan}
         self.infinity = stand_ins["inf" if trap else format.overflow]
@@ -100,13 +101,44 @@ class ScalarRounder:
     def update(self, C: Any, A: Any, B: Any, rows: Any, columns: Any, ks: Any, sign: float, labels: Any) -> None:
         for j in range(*columns):
             for k in range(ks[0], ks[1], 1 if ks[0] <= ks[1] else -1):
-                b = B[k, j, 0]
-                for i, first, second in self._draws(rows, j, k, labels):
+                b, cs = B[k, j, 0], C[slice(*rows), j, 0].tolist()
+                column, places = A[slice(*rows), k, 0].tolist(), self._draws(rows, j, k, labels)
+                for t in self._update_quickly(cs, column, b, sign) if self._is_plain else range(len(cs)):
+                    _, first, second = places[t]
                     if self.fused:
-                        C[i, j, 0] = self.fma(first, A[i, k, 0], b if sign > 0 else -b, C[i, j, 0])
+                        cs[t] = self.fma(first, column[t], b if sign > 0 else -b, cs[t])
                     else:
-                        product = self.mul(first, A[i, k, 0], b)
-                        C[i, j, 0] = self.add(second, C[i, j, 0], product if sign > 0 else -product)
+                        product = self.mul(first, column[t], b)
+                        cs[t] = self.add(second, cs[t], product if sign > 0 else -product)
+                C[slice(*rows), j, 0] = cs
+
+    def _update_quickly(self, cs: list[Any], column: list[Any], b: Scalar, sign: float) -> list[int]:
+        """The usual case in line: to nearest, on numbers of the format, far from its ends. Returns what it leaves."""
+        if type(b) is not Ratio:
+            return [t for t, a in enumerate(column) if not (b == 0 and type(cs[t]) is Ratio and ratio.is_finite(a))]
+        p, factor, left = self.format.precision, b.n if sign > 0 else -b.n, []
+        low, high = self.format.emin + p, self.format.emax - 5 * p - 8
+        for t, a in enumerate(column):
+            c = cs[t]
+            if type(a) is not Ratio or type(c) is not Ratio:
+                if a != 0 or type(c) is not Ratio:
+                    left.append(t)
+                continue
+            n, e = a.n * factor, a.e + b.e
+            if (cut := n.bit_length() - p) > 0:  # Adding just under a half, and the last kept bit, sends ties to even.
+                n, e = (n + (1 << cut - 1) - 1 + (n >> cut & 1)) >> cut, e + cut
+            gap = c.e - e
+            if not (low < e < high and -3 * p < gap < 3 * p):
+                left.append(t)
+                continue
+            n, e = ((c.n << gap) + n, e) if gap >= 0 else (c.n + (n << -gap), c.e)
+            if (cut := n.bit_length() - p) > 0:
+                n, e = (n + (1 << cut - 1) - 1 + (n >> cut & 1)) >> cut, e + cut
+            if n and e >= self.format.emin:
+                cs[t] = Ratio(n, 1, e)
+            else:
+                left.append(t)
+        return left
 
     update_block = update
 

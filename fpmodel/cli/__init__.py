@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import typer
 
-from .. import __version__
-from . import compare, listings, paper
+from .._version import __version__
+from . import compare, diagnose, listings, paper, refine, sweep
 from .running import guarded, prepare_streams
 
 app = typer.Typer(
@@ -16,7 +16,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-_COMMANDS: list[Callable[..., None]] = [compare.compare, paper.paper, listings.formats, listings.gallery]
+_COMMANDS: list[Callable[..., None]] = [
+    compare.compare,
+    sweep.sweep,
+    paper.paper,
+    refine.refine,
+    diagnose.diagnose,
+    listings.formats,
+    listings.gallery,
+]
 for command in _COMMANDS:
     app.command()(guarded(command))
 

@@ -7,10 +7,10 @@ import typer
 from ..arithmetic.formats import fits_binary64
 from ..arithmetic.public import Arithmetic
 from ..model import compare as model
-from ..problems.load import load
+from ..problems.load import load, right_hand_side
 from ..report.comparison import page
 from ..report.page import to_text
-from ..report.plain import plain, to_json
+from ..studies.plain import plain, to_json
 from . import options
 from .running import tell
 
@@ -24,6 +24,7 @@ def compare(
     method: options.Method = "lu",
     pivoting: options.Pivoting = "partial",
     steps: Annotated[int, typer.Option(help="Steps of iterative refinement.")] = 0,
+    scale: options.Scale = False,
     rhs: options.Rhs = None,
     details: Annotated[bool, typer.Option("--details", help="Show every term and every link of the bounds.")] = False,
     json: options.Json = False,
@@ -32,6 +33,6 @@ def compare(
     fl, problem = Arithmetic(format, rounding, seed, fused), load(matrix)
     if not fits_binary64(fl.format) and len(problem.A) > 200:
         tell(f"{fl.format.name} is wider than float64 and runs without compiled kernels, which takes a while.")
-    b, chain = options.right_hand_side(problem, rhs), details and method.lower() == "lu"
-    c = model.compare(problem.A, b, fl, method, pivoting, steps, chain=chain)
+    b, chain = right_hand_side(problem, rhs), details and method.lower() == "lu"
+    c = model.compare(problem.A, b, fl, method, pivoting, steps, scale=scale, chain=chain)
     print(to_json({"name": problem.name} | plain(c)) if json else to_text(page(c, problem.name, details)))

@@ -6,7 +6,7 @@ from ..arithmetic.modes import MODES
 from ..problems import gallery as matrices
 from ..problems.specs import usage
 from ..report.page import Table, scientific, to_text
-from ..report.plain import to_json
+from ..studies.plain import to_json
 from . import options
 
 _FIELDS = ("precision", "emin", "emax", "u", "smallest", "smallest_normal", "largest", "subnormals", "overflow")

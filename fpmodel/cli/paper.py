@@ -9,8 +9,8 @@ from ..arithmetic.formats import Format
 from ..report import paper as report
 from ..report.drawing import PLOT_TYPES, save_figure
 from ..report.page import to_text
-from ..report.plain import to_json
 from ..studies.paper import claims, figure1
+from ..studies.plain import to_json
 from . import options
 from .running import tell
 

@@ -9,12 +9,14 @@ from fpmodel_kernels.status import MINUS
 
 from ..arithmetic.checked import CheckedMachine, require
 from ..arithmetic.exact import Shared, exactly
+from ..arithmetic.formats import NAMED, Format
 from ..arithmetic.machine import Work, copy
 from ..arithmetic.magnitudes import quotient, real
 from ..linalg.algorithms import multiply_add, refine, residual
 from ..linalg.backward import System
 from ..linalg.breakdown import Breakdown, ZeroPivot
 from ..linalg.conditions import norm
+from ..linalg.scaling import Scaling, equilibration
 from ..linalg.singular import needs_pivoting, refuse_singular
 from .method import Exact, Method, Pattern, Solver, Terms, choose
 
@@ -25,23 +27,40 @@ class Analysis:
     """Raises a `Breakdown` if the method cannot work on this matrix in any precision.
 
     One case is a result and no error: a pivot that is zero for want of pivoting. It is kept in `failure`, and the
-    solution and the condition of the system are then found with pivoting.
+    solution and the condition of the system are then found with pivoting. With `scale` the runs work on a scaled
+    system, and everything here still refers to the original.
     """
 
-    def __init__(self, system: System, method: Method) -> None:
-        self.system, self.method = system, method
+    def __init__(self, system: System, method: Method, scale: bool = False) -> None:
+        self.system, self.method, self.scaled = system, method, scale
         self.failure: Breakdown | None = None
+        self._scaling = equilibration(system, method.symmetric) if scale else None
+        self._scaled: tuple[Scaling, System, Shared[Any]] | None = None
         try:
-            self._factor(method)
+            self._factor(method, scale)
         except ZeroPivot as error:
             refuse_singular(system.A)
             assert error.index is not None
             self.failure = needs_pivoting(error.index)
-            self._factor(choose(method.name, "partial"))
+            self._factor(choose(method.name, "partial"), scale=False)
 
-    def _factor(self, method: Method) -> None:
+    def as_run(self, format: Format) -> tuple[Scaling | None, System, Shared[Any]]:
+        """The scaling for this format, if any, and the system and the exact intermediate that the method then sees."""
+        if self._scaling is None:
+            return None, self.system, self.w
+        method, scaling = self.method, self._scaling.for_format(format, to_top=self.method.triangular)
+        if self._scaled is None or self._scaled[0].levels != scaling.levels:
+            system = scaling.applied(self.system)
+            self._scaled = scaling, system, Shared(lambda machine: method.exact(machine, system))
+        return self._scaled
+
+    def _factor(self, method: Method, scale: bool) -> None:
         system = self.system
-        self.w = w = Shared(lambda machine: method.exact(machine, system))
+        if scale:  # The pivots do not depend on the format, which only sets a common factor.
+            chosen = exactly(self.as_run(NAMED["fp16"])[2].on)
+            self.w = w = Shared(lambda machine: method.exact_like(machine, system, chosen))
+        else:
+            self.w = w = Shared(lambda machine: method.exact(machine, system))
         self._X = Shared[Work](lambda machine: w.on(machine).solve(machine, system.rhs.on(machine)))
         exactly(w.on)
 
@@ -78,6 +97,11 @@ class Analysis:
 
     def residual(self, machine: CheckedMachine, X: Work) -> Work:
         return residual(machine, self.system.matrix.on(machine), X, self.system.rhs.on(machine))
+
+    def require_digits(self, machine: CheckedMachine, X: Work) -> None:
+        """Raises `Undecided` unless the vector is as good as float64 in the maximum norm."""
+        size, error = machine.measure(X[:, 0])
+        require(error.max(), size.max(), 2.0**-53)
 
     def forward_error(self, machine: CheckedMachine, X: Work) -> Any:
         difference, solution = copy(X), self._X.on(machine)

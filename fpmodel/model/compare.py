@@ -20,13 +20,23 @@ from .rounded import round_intermediate
 
 
 def compare(
-    A: Any, b: Any, fl: Any, method: str = "lu", pivoting: str = "partial", steps: int = 0, *, chain: bool = False
+    A: Any,
+    b: Any,
+    fl: Any,
+    method: str = "lu",
+    pivoting: str = "partial",
+    steps: int = 0,
+    *,
+    scale: bool = False,
+    chain: bool = False,
 ) -> Comparison:
     """Solve Ax = b in the model and with every operation rounded, and set the backward errors beside the bounds.
 
     b may be None for the default right-hand side. Overflow and pivots that fail are results, with a status and a
-    reason. A matrix that the method could not solve even exactly raises a `Breakdown`. With `chain`, the result has
-    each link of LU's componentwise estimate at the model's own x̃, which costs one more exact matrix product.
+    reason. A matrix that the method could not solve even exactly raises a `Breakdown`.
+
+    With `scale`, the system is first scaled into the range by powers of two; all figures refer to the original. With
+    `chain`, the result has each link of LU's componentwise estimate at the model's own x̃.
 
     >>> c = compare([[1e-3, 1], [1, 1]], [1, 2], "fp16", pivoting="none")
     >>> c.stable, c.blame
@@ -36,7 +46,7 @@ def compare(
     if flag("chain", chain) and chosen.name != "lu":
         raise InputError(f"The componentwise chain is an estimate for LU, and not for {chosen.title}.")
     A = square_matrix(A)
-    return comparison(Analysis(System(A, vector(b, len(A))), chosen), fl, steps, chain)
+    return comparison(Analysis(System(A, vector(b, len(A))), chosen, flag("scale", scale)), fl, steps, chain)
 
 
 def comparison(analysis: Analysis, fl: Arithmetic, steps: int, chain: bool = False) -> Comparison:
@@ -59,6 +69,7 @@ def comparison(analysis: Analysis, fl: Arithmetic, steps: int, chain: bool = Fal
         method=method.name,
         pivoting=method.pivoting,
         steps=steps,
+        scale=analysis.scaled,
         bound=bound,
         worst=worst,
         typical=typical,

@@ -112,7 +112,9 @@ def _failing_pivot(run: Solution) -> int:
 
 def _range(c: Comparison, method: Method, wide: Solution | None) -> Finding:
     verdict, precision = f"The range of {c.format.name} is to blame", c.format.precision
-    advice = "Scale the system"
+    advice = (
+        "Scaling has not been enough: take a wider format" if c.scale else "Scale the system (--scale, or scale=True)"
+    )
     if wide is None or wide.status == "overflow":
         return Finding("range", f"{verdict}.", f"{advice}.")
     has_plain_twin = c.format.emax < 1023 or c.format.emin > -1022

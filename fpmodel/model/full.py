@@ -59,21 +59,23 @@ class Attempt(NamedTuple):
     failure: Breakdown | None
 
 
-def attempt(run: Run, system: System, method: Method, steps: int) -> Attempt:
-    w = None
+def attempt(run: Run, analysis: Analysis, format: Format, steps: int) -> Attempt:
+    """If the system is scaled, it is scaled for this format."""
+    w, (scaling, system, _) = None, analysis.as_run(format)
     try:
-        w = method.full(run, system.A)
-        return Attempt(w, np.array(_apply(run, w, system.b, steps)[:, 0, 0]), None)
+        w = analysis.method.full(run, system.A)
+        x = np.array(_apply(run, w, system.b, steps)[:, 0, 0])
+        return Attempt(w, x if scaling is None else scaling.solution(x), None)
     except Breakdown as failure:
         return Attempt(w, None, failure.with_traceback(None))
 
 
 def full_run(analysis: Analysis, fl: Arithmetic, steps: int) -> tuple[Solution, Solver | None]:
     """The full run and its intermediate. In a format that saturates, an overflow is reported beside the figures."""
-    system, twin = analysis.system, replay(fl)
-    w, x, failure = attempt(Run(fl), system, analysis.method, steps)
+    twin = replay(fl)
+    w, x, failure = attempt(Run(fl), analysis, fl.format, steps)
     if fl.format.overflow == "saturate":
-        trapped = attempt(Run(twin, trap=True), system, analysis.method, steps).failure
+        trapped = attempt(Run(twin, trap=True), analysis, fl.format, steps).failure
         if isinstance(trapped, RangeOverflow):
             failure = RangeOverflow(f"{trapped} It saturates there." + f" {failure}" * (failure is not None))
     return failed(measured(analysis, x), failure), w
@@ -103,7 +105,7 @@ def without_range(analysis: Analysis, fl: Arithmetic, steps: int) -> Solution | 
         format = Format(format.precision, -_FAR, _FAR)
     if format == fl.format:
         return None
-    _, x, failure = attempt(Run(replay(fl, format)), system, analysis.method, steps)
+    _, x, failure = attempt(Run(replay(fl, format)), analysis, fl.format, steps)
     return failed(measured(analysis, x), failure)
 
 

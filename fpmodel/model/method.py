@@ -20,6 +20,7 @@ from ..linalg.algorithms import PIVOTINGS
 from ..linalg.backward import System
 from ..linalg.conditions import largest_ratio, norm
 from ..linalg.run import Run
+from ..linalg.scaling import Exponents
 from . import methods
 from .results import Bound
 
@@ -69,6 +70,7 @@ class Method(ABC):
     title: ClassVar[str]
     cut: ClassVar[str]  # the intermediate, in words
     triangular: ClassVar[bool] = True  # h divides by the diagonal of the intermediate
+    symmetric: ClassVar[bool] = False  # rows and columns must be scaled alike
     two_norm: ClassVar[bool] = False  # η is given in the 2-norm too
 
     def __init__(self, pivoting: str) -> None:
@@ -84,6 +86,14 @@ class Method(ABC):
 
     def round(self, machine: CheckedMachine, w: Any, rounding: Rounding) -> Data:
         return machine.round(w.packed, rounding)
+
+    def exact_like(self, machine: CheckedMachine, system: System, scaled: Any) -> Any:
+        """g in exact arithmetic, with the choices that it made on a scaled system."""
+        return self.exact(machine, system)
+
+    @abstractmethod
+    def unscaling(self, w: Any, rows: Exponents, columns: Exponents) -> Exponents:
+        """The powers of two that turn what `round` gives for a scaled system into an intermediate of the original."""
 
     def holding(self, w: Any, packed: Work) -> Solver:
         """An intermediate like w with other numbers, as `round` gives them."""

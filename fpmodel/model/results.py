@@ -65,6 +65,7 @@ class Comparison(Shown):
     method: str
     pivoting: str
     steps: int
+    scale: bool
     bound: Bound
     worst: Perturbed
     typical: Perturbed

@@ -16,6 +16,7 @@ from ..arithmetic.magnitudes import real
 from ..arithmetic.public import Arithmetic, next_rounding, replay
 from ..linalg.breakdown import Breakdown, RangeOverflow, ZeroPivot
 from ..linalg.run import ends_at
+from ..linalg.scaling import shifted
 from .analysis import Analysis, bits_for
 from .factor_terms import componentwise_chain
 from .full import failed, solution
@@ -68,8 +69,10 @@ def round_intermediate(analysis: Analysis, fl: Arithmetic) -> Model:
     rounding = next_rounding(replay(fl), trap=True)
     rounding = rounding._replace(key=draws.scramble(rounding.key) >> 1)
 
+    scaling, _, intermediate = analysis.as_run(format)
+
     def question(machine: CheckedMachine) -> tuple[Any, Data]:
-        w = analysis.w.on(machine)
+        w = intermediate.on(machine)
         return w, method.round(machine, w, rounding)
 
     w, rounded = exactly(question, bits_for(format.precision, 0))
@@ -82,6 +85,8 @@ def round_intermediate(analysis: Analysis, fl: Arithmetic) -> Model:
     for k in np.flatnonzero(rounded.diagonal() == 0)[:1].tolist() if method.triangular else ():
         failure = ZeroPivot(f"Pivot {k + 1} of the exact {method.cut} underflows to zero in {format.name}.", k)
         return Model(analysis, fl, w, None, failure)
+    if scaling is not None:
+        rounded = shifted(rounded, method.unscaling(w, scaling.rows, scaling.columns))
     return Model(analysis, fl, w, rounded, failure)
 
 

@@ -12,7 +12,7 @@ from ..arithmetic.errors import InputError, InputTypeError
 from . import matrix_market
 from .problem import Problem
 from .specs import from_spec, is_spec
-from .text import number, read_lines
+from .text import MissingFile, number, read_lines
 
 
 def load(source: str | os.PathLike[str]) -> Problem:
@@ -44,3 +44,14 @@ def load_vector(path: str) -> NDArray[Any]:
         except InputError as error:
             raise InputError(f"{path}, line {index}: {error}") from None
     return np.array(rows, np.float64).ravel()
+
+
+def right_hand_side(problem: Problem, rhs: Any) -> Any:
+    """From a vector, a file, "ones" or "random", or else the problem's own. None stands for the default random one."""
+    if not isinstance(rhs, str | os.PathLike):
+        return problem.b if rhs is None else rhs
+    if os.path.exists(rhs) and not os.path.isdir(rhs):
+        return load_vector(os.fspath(rhs))
+    if rhs not in ("ones", "random"):
+        raise MissingFile(f"The right-hand side {rhs}: no such file. Give a file, 'ones' or 'random'.")
+    return np.ones(len(problem.A)) if rhs == "ones" else None

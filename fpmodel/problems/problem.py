@@ -5,9 +5,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from ..arithmetic.errors import InputError
-
-MAX_ORDER = 10_000
+from ..arithmetic.limits import check_limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +22,4 @@ class Problem:
 
 
 def check_order(name: str, *sizes: int) -> None:
-    if max(sizes) > MAX_ORDER:
-        shape = " × ".join(map(str, sizes))
-        raise InputError(f"{name} is too large: it is {shape}, and matrices are stored dense, up to order {MAX_ORDER}.")
+    check_limit("order", max(sizes), f"{name}, which is {' × '.join(map(str, sizes))} and would be stored dense,")

@@ -6,8 +6,7 @@ from ..arithmetic.magnitudes import show
 from ..model.explanation import SYMBOLS
 from ..model.method import choose
 from ..model.results import FIGURES, Comparison, Errors
-from ..model.views import as_html, as_text
-from .page import Page, Table, scientific, to_html, to_text
+from .page import Page, Table, scientific
 
 _TERMS = SYMBOLS | {
     "premise": "4·cond(L⁻¹)·cond(A⁻¹)·u*, to be below 1 for the bound on ω₁",
@@ -61,7 +60,7 @@ def _heading(c: Comparison, name: str, title: str) -> str:
     steps = f", {c.steps} refinement step{'s' * (c.steps > 1)}" * (c.steps > 0)
     extras = f", seed {c.seed}" * (c.seed is not None) + ", fused" * c.fused
     arithmetic = f"{c.format.name}, rounding {c.rounding}{extras}, u = {scientific(c.u)}"
-    return f"{name}{', ' * bool(name)}n = {c.n}; {title}{pivoting}{steps}; {arithmetic}"
+    return f"{name}{', ' * bool(name)}n = {c.n}; {title}{pivoting}{steps}{', scaled' * c.scale}; {arithmetic}"
 
 
 def _row(figure: str, found: Errors, errors: list[str], meaning: str) -> list[str]:
@@ -81,7 +80,3 @@ def _details(c: Comparison) -> Page:
         if links:
             tables.append(Table([title, "value"], [[_LINKS[key], scientific(x)] for key, x in links.items()], "<>"))
     return tables
-
-
-as_text.register(Comparison, lambda c: to_text(page(c)))
-as_html.register(Comparison, lambda c: to_html(page(c)))

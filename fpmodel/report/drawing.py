@@ -31,11 +31,21 @@ class Curve(NamedTuple):
     style: dict[str, Any]
 
 
-def new_figure(width: float, height: float) -> Any:
-    """A figure that pyplot does not know of, so that it needs no display and is freed like any object."""
+def new_figure(width: float, height: float, shown: bool = False) -> Any:
+    """Unless it is to be shown, pyplot does not know of it, so that it needs no display and is freed like any object."""
+    if shown:
+        from matplotlib import pyplot
+
+        return pyplot.figure(figsize=(width, height), layout="constrained")
     from matplotlib.figure import Figure
 
     return Figure((width, height), layout="constrained")
+
+
+def shared_legend(figure: Any, panels: Sequence[Any]) -> None:
+    labelled = {label: handle for ax in panels for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
+    columns = 6 if figure.get_figwidth() > 6 else 3
+    figure.legend(labelled.values(), labelled, loc="outside lower center", ncols=columns, frameon=False)
 
 
 def check_plot_path(path: str | os.PathLike[str]) -> None:

@@ -8,7 +8,7 @@ from ..arithmetic.formats import Format
 from ..arithmetic.magnitudes import show
 from ..studies.claims import Claim
 from ..studies.paper import Figure1
-from .drawing import STYLES, Curve, draw_curves, new_figure
+from .drawing import STYLES, Curve, draw_curves, new_figure, shared_legend
 from .page import Page, Table, scientific
 
 _MARKS = {"agrees": "agrees", "size": "agrees in size", "misprint": "misprint", "differs": "DIFFERS"}
@@ -27,8 +27,8 @@ def page(claims: list[Claim], format: Format) -> Page:
             mark = _MARKS.get(claim.mark, "paper: fp64" * (claim.mark == "replayed"))
             ours = show(claim.ours, 5) if claim.ours == claim.ours else "-"
             rows.append([claim.quantity, claim.paper, ours, f"{mark}{note}".strip()])
-        notes = " ".join(f"({i}) {remark}" for i, remark in enumerate(remarks, 1))
-        result += [f"{section}  {title}", Table(["", "paper", "ours", ""], rows, "<>><"), notes]
+        notes = [f"({i}) {remark}" for i, remark in enumerate(remarks, 1)]
+        result += [f"{section}  {title}", Table(["", "paper", "ours", ""], rows, "<>><"), *notes]
     counts = Counter(claim.mark for claim in claims)
     return [
         *result,
@@ -55,9 +55,6 @@ def draw_figure1(data: Figure1) -> Any:
         axes.set(xscale="log", xlabel=r"$\varepsilon$", title=title)
         draw_curves(axes, curves, limits=(first.u**2 / 100, 100))
     left.set_ylabel(r"componentwise backward error $\omega$")
-    labelled = {
-        label: handle for axes in (left, right) for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
-    }
-    figure.legend(labelled.values(), labelled, loc="outside lower center", ncols=6, frameon=False)
+    shared_legend(figure, [left, right])
     figure.suptitle(f"Skeel's 3 × 3 system in {first.format.name}", fontsize="medium", parse_math=False)
     return figure

@@ -7,6 +7,7 @@ from typing import Any
 from ..arithmetic.magnitudes import figure, real
 
 SAME_SIZE = 10  # figures within this factor agree in size
+_STABLE = 100
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,14 @@ class Example:
     def at_most(self, quantity: str, printed: str, limit: Any, ours: Any) -> Claim:
         """The paper states an upper bound."""
         return self._claim(quantity, printed, ours, "agrees" if ours <= limit * (1 + 1e-7) else "differs")
+
+    def verdict(self, quantity: str, printed: str, beta: Any) -> Claim:
+        """The paper calls something "stable" or "unstable", whose backward error is β·u."""
+        if self.replayed:
+            return self._claim(quantity, printed, beta, "replayed")
+        return self._claim(
+            quantity, printed, beta, "agrees" if (beta <= _STABLE) == (printed == "stable") else "differs"
+        )
 
     def _judged(self, quantity: str, printed: str, value: Any, ours: Any, agrees: bool, why: str) -> Claim:
         if agrees:

@@ -19,6 +19,7 @@ from ..model.method import u_star
 from ..model.results import Comparison
 from ..problems import gallery
 from ..problems.problem import Problem
+from . import cuts
 from .claims import Claim, Example
 
 _LIMIT = Fraction(1, 10**12)  # an ε that stands for ε → 0
@@ -147,6 +148,10 @@ def _refinement(example: Example, fl: Arithmetic) -> Iterator[Claim]:
 
 
 EXAMPLES: dict[str, tuple[str, Callable[[Example, Arithmetic], Iterator[Claim]]]] = {
+    "2.1.A": ("log²(1 + x) at x = 1e-10, cut at 1 + x", cuts.logarithm),
+    "2.1.B": ("Multiplication by the inverse of Hilbert's matrix, m = 6, cut at A⁻¹", cuts.inverse),
+    "2.1.C": ("Elimination with a small pivot, ε = 1e-8, cut at L and U", cuts.elimination),
+    "2.2": ("log²(1 + x) at x = 1e-10, cut at log(1 + x)", cuts.later_cut),
     "4.1.A": ("The inverse of Hilbert's matrix, m = 20", _hilbert),
     "4.1.B": ("The inverse of Skeel's 4 × 4 matrix, ε = 0.001", _skeel_inverse),
     "5.1.A": ("A small pivot, ε = u, without pivoting", _small_pivot),

@@ -20,6 +20,7 @@ from ...linalg.backward import System
 from ...linalg.conditions import balanced, chain, triangles
 from ...linalg.definite import cholesky_factor, definite_factors, refuse_unsymmetric
 from ...linalg.run import Run
+from ...linalg.scaling import Exponents
 from ..factor_terms import factor_terms
 from ..method import Exact, Method, Pattern, Suspect, Terms, no_bound_after, u_star
 from ..results import Bound
@@ -29,7 +30,7 @@ _POWER_STEPS = 8
 
 class Cholesky(Method):
     name, title, cut = "cholesky", "Cholesky's method", "L"
-    two_norm = True
+    two_norm = symmetric = True
 
     def __init__(self, pivoting: str) -> None:
         if pivoting not in ("partial", "none"):  # "partial" is every caller's default
@@ -46,6 +47,9 @@ class Cholesky(Method):
     def round(self, machine: CheckedMachine, w: Factors, rounding: Rounding) -> Data:
         L = machine.round(cholesky_factor(machine, w), rounding)
         return np.where(np.tri(len(L), dtype=bool), L, L.T)
+
+    def unscaling(self, w: Factors, rows: Exponents, columns: Exponents) -> Exponents:
+        return -np.where(np.tri(len(rows), dtype=bool), rows[:, None], rows)
 
     def holding(self, w: Factors, packed: Work) -> Triangles:
         return Triangles(packed, packed)

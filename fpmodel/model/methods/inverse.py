@@ -10,6 +10,7 @@ from ...linalg.algorithms import Inverse, invert
 from ...linalg.backward import System, sigma
 from ...linalg.conditions import chain, norm
 from ...linalg.run import Run
+from ...linalg.scaling import Exponents
 from ..method import Exact, Method, Pattern, Suspect, Terms, no_bound_after
 from ..results import Bound
 
@@ -23,6 +24,9 @@ class ByInverse(Method):
 
     def exact(self, machine: CheckedMachine, system: System) -> Inverse:
         return invert(machine, copy(system.matrix.on(machine)), "partial")
+
+    def unscaling(self, w: Inverse, rows: Exponents, columns: Exponents) -> Exponents:
+        return columns[:, None] + rows
 
     def worst(self, exact: Exact, B: Work) -> dict[str, Pattern]:
         # The residual is -A·ΔA⁻¹·b, so row i can reach u·(|A||A⁻¹||b|)ᵢ.

@@ -12,6 +12,7 @@ from ...linalg.algorithms import Factors, factorize, substitute
 from ...linalg.backward import System
 from ...linalg.conditions import chain, triangles
 from ...linalg.run import Run
+from ...linalg.scaling import Exponents
 from ..factor_terms import factor_terms, links
 from ..method import Exact, Method, Pattern, Suspect, Terms, no_bound_after, u_star
 from ..results import Bound
@@ -30,6 +31,13 @@ class Elimination(Method):
 
     def exact(self, machine: CheckedMachine, system: System) -> Factors:
         return factorize(machine, copy(system.matrix.on(machine)), self.pivoting)
+
+    def exact_like(self, machine: CheckedMachine, system: System, scaled: Factors) -> Factors:
+        permuted = copy(system.matrix.on(machine)[:, scaled.columns], scaled.rows)
+        return Factors(factorize(machine, permuted, "none").packed, scaled.rows, scaled.columns)
+
+    def unscaling(self, w: Factors, rows: Exponents, columns: Exponents) -> Exponents:
+        return np.where(np.tri(len(rows), k=-1, dtype=bool), rows[w.rows], -columns[w.columns]) - rows[w.rows, None]
 
     def worst(self, exact: Exact, B: Work) -> dict[str, Pattern]:
         # The residual is ΔL·y + L·ΔU·z with y = Uz, so row i can reach u·(|L - I||y| + |L||U||z|)ᵢ.

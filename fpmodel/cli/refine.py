@@ -1,0 +1,74 @@
+"""fpmodel refine"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..arithmetic.formats import Format
+from ..arithmetic.public import Arithmetic
+from ..model import refinement
+from ..problems.load import load, right_hand_side
+from ..report.drawing import check_plot_path
+from ..report.page import to_text
+from ..report.refinement import page
+from ..studies.plain import plain, to_json
+from . import options
+
+
+def refine(
+    matrix: options.Matrix,
+    factor: Annotated[str, typer.Option(help="The format of the factorization.")] = "fp16",
+    working: Annotated[str, typer.Option(help="The format of x.")] = "fp32",
+    residual: Annotated[str, typer.Option(help="The format of the residuals.")] = "fp64",
+    solver: Annotated[str, typer.Option(help="lu, or gmres preconditioned by the factors.")] = "lu",
+    gmres: Annotated[str | None, typer.Option(help="The format of GMRES. By default that of x.")] = None,
+    preconditioner: Annotated[str | None, typer.Option(help="Its format. By default that of the residuals.")] = None,
+    scale: options.Scale = False,
+    scale_residual: Annotated[
+        bool, typer.Option(help="Scale each residual into range before it is solved for.")
+    ] = True,
+    steps: Annotated[int | None, typer.Option(help="Do exactly so many steps.")] = None,
+    max_steps: Annotated[int, typer.Option(help="Do at most so many steps.")] = 50,
+    tolerance: Annotated[float | None, typer.Option(help="The η that counts as converged. By default √n·u.")] = None,
+    rounding: options.Rounding = "nearest",
+    seed: options.Seed = None,
+    pivoting: options.Pivoting = "partial",
+    rhs: options.Rhs = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw the history into a PNG, SVG or PDF file.")] = None,
+    json: options.Json = False,
+) -> None:
+    """Mixed-precision iterative refinement, step by step, with the model beside it."""
+    first = Arithmetic(factor, rounding, seed)
+    made = {first.format: first}
+
+    def arithmetic(name: str | None) -> Arithmetic | None:
+        """One for each format, with a seed of its own."""
+        if name is None:
+            return None
+        own_seed = None if first.seed is None else first.seed + len(made)
+        return made.setdefault(Format.of(name), Arithmetic(name, rounding, own_seed))
+
+    middle, high, inner, applying = map(arithmetic, (working, residual, gmres, preconditioner))
+    if plot:
+        check_plot_path(plot)
+    problem = load(matrix)
+    r = refinement.refine(
+        problem.A,
+        right_hand_side(problem, rhs),
+        first,
+        middle,
+        high,
+        solver,
+        scale,
+        steps=steps,
+        max_steps=max_steps,
+        tolerance=tolerance,
+        pivoting=pivoting,
+        gmres=inner,
+        preconditioner=applying,
+        scale_residual=scale_residual,
+    )
+    print(to_json({"name": problem.name} | plain(r)) if json else to_text(page(r, problem.name)))
+    if plot:
+        r.plot(plot)

@@ -1,0 +1,168 @@
+"""fpmodel sweep"""
+
+import contextlib
+import re
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+from ..arithmetic.errors import InputError, choice
+from ..arithmetic.limits import check_limit
+from ..problems.specs import value
+from ..problems.text import whole_number
+from ..report.drawing import check_plot_path
+from ..report.page import to_text
+from ..report.sweep import errors_of, page
+from ..report.sweep_plots import KINDS
+from ..studies import sweep as study
+from ..studies.answers import ERRORS
+from ..studies.plain import to_json
+from ..studies.store import is_saved_sweep
+from . import options
+from .running import tell
+
+
+def _listed(help: str) -> Any:
+    return typer.Option(help=f"{help} Several go with commas.", show_default=False)
+
+
+def sweep(
+    matrices: Annotated[list[str], typer.Argument(metavar="MATRIX...", help="Files or specs, or one saved sweep.")],
+    precision: Annotated[list[str] | None, _listed("Bits, or a range of them such as 8:53 or 8:53:5.")] = None,
+    format: Annotated[list[str] | None, _listed("Named formats. By default fp16, fp32 and fp64.")] = None,
+    rounding: Annotated[list[str] | None, _listed("By default nearest.")] = None,
+    method: Annotated[list[str] | None, _listed("By default lu.")] = None,
+    pivoting: Annotated[list[str] | None, _listed("By default partial.")] = None,
+    steps: Annotated[list[str] | None, _listed("Refinement steps, or a range such as 0:2.")] = None,
+    seed: Annotated[list[str] | None, _listed("Seeds, or a range such as 0:9.")] = None,
+    vary: Annotated[
+        str | None, typer.Option(help="A gallery parameter: n=4:20, n=8,16 or eps=1e-16:1e-1:31 (31 geometric steps).")
+    ] = None,
+    rhs: options.Rhs = None,
+    fused: options.Fused = False,
+    scale: options.Scale = False,
+    out: Annotated[
+        Path | None, typer.Option(help="Write rows here as JSON Lines. The same command resumes it.")
+    ] = None,
+    csv: Annotated[Path | None, typer.Option(help="Export the rows as CSV.")] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace what --out and --csv hold.")] = False,
+    plot: Annotated[list[Path] | None, typer.Option(help="Draw into a PNG, SVG or PDF file.")] = None,
+    kind: Annotated[str | None, typer.Option(help=f"The plot: {', '.join(KINDS)}.")] = None,
+    error: Annotated[str | None, typer.Option(help=f"What is plotted: {', '.join(ERRORS)}.")] = None,
+    eta: Annotated[float | None, typer.Option(help="Find the fewest bits that reach this η.")] = None,
+    omega: Annotated[float | None, typer.Option(help="Find the fewest bits that reach this ω.")] = None,
+    jobs: Annotated[int, typer.Option("--jobs", "-j", help="Processes.")] = 1,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    json: options.Json = False,
+) -> None:
+    """Compare over many matrices, precisions and settings; or show and plot a saved sweep."""
+    targets = {name: x for name, x in (("eta", eta), ("omega", omega)) if x is not None}
+    _check_outputs(plot or [], kind, error, targets, [path for path in (out, csv) if path])
+    lists = {"rounding": _words(rounding), "method": _words(method), "pivoting": _words(pivoting)}
+    settings = {name: x for name, x in (lists | {"steps": _integers(steps), "seed": _integers(seed)}).items() if x}
+    formats = [*_integers(precision, "precision"), *_words(format)]
+    if len(matrices) == 1 and is_saved_sweep(matrices[0]):
+        if settings or formats or vary or rhs or fused or scale:
+            raise InputError(f"{matrices[0]} is a saved sweep, whose settings cannot be changed. Name the matrices.")
+        t = study.load_sweep(matrices[0])
+        if out:
+            t.save(out, overwrite=overwrite)
+    else:
+        with _progress(out) as progress:
+            running = {"out": out, "overwrite": overwrite, "jobs": jobs, "executor": scheduler, "progress": progress}
+            shared = {"vary": _varied(vary), "rhs": rhs, "fused": fused, "scale": scale}
+            t = study.sweep(matrices, formats or ["fp16", "fp32", "fp64"], **(settings | shared | running))  # type: ignore[arg-type]
+    if json:
+        answers = {name: {e: getattr(t, name)(e) for e in errors_of(t.rows)} for name in ("slopes", "ratios")}
+        print(to_json({"rows": t.rows, **answers, "bits": t.bits(**targets) if targets else None}))
+    else:
+        print(to_text(page(t, targets)))
+    if csv:
+        t.save(csv, overwrite=overwrite)
+    for path in plot or []:
+        t.plot(path, kind=kind, error=error)
+
+
+def _check_outputs(plots: list[Path], kind: Any, error: Any, targets: dict[str, float], files: list[Path]) -> None:
+    """A slip in these must not cost a finished run."""
+    for path in plots:
+        check_plot_path(path)
+    for what, given, names in (("kind of plot", kind, KINDS), ("error", error, ERRORS)):
+        if given is not None:
+            choice(what, given, names)
+    if not all(target > 0 for target in targets.values()):
+        raise InputError("--eta and --omega must be positive.")
+    for path in files:
+        if not path.parent.is_dir():
+            raise InputError(f"{path} cannot be written: there is no folder {path.parent}.")
+
+
+def _words(given: list[str] | None) -> list[str]:
+    return [word.strip() for text in given or [] for word in text.split(",")]
+
+
+def _integers(given: list[str] | None, limit: str | None = None) -> list[int]:
+    found: list[int] = []
+    for word in _words(given):
+        numbers = [whole_number(part) for part in word.split(":")]
+        if len(numbers) > 3 or numbers[1:2] < numbers[:1] * (len(numbers) > 1) or min(numbers[2:], default=1) < 1:
+            raise InputError(
+                f"{word} is not a range. Write FIRST:LAST or FIRST:LAST:STEP, rising, with both ends included."
+            )
+        first, last, step = numbers[0], numbers[:2][-1], numbers[2] if len(numbers) == 3 else 1
+        if limit:
+            check_limit(limit, last, f"A {limit} of {last}")
+        check_limit("cases", (last - first) // step + 1, f"The range {word}")
+        found += range(first, last + 1, step)
+    return found
+
+
+def _varied(text: str | None) -> dict[str, Sequence[Any]] | None:
+    if text is None:
+        return None
+    name, _, values = text.partition("=")
+    if not values:
+        raise InputError(f"--vary {text} has no values. Write n=4:20, n=8,16 or eps=1e-16:1e-1:31.")
+    if name in ("n", "seed", "degree") and re.fullmatch(r"[\d:,]+", values):
+        return {name: _integers([values], "order" if name == "n" else None)}
+    if ":" not in values:
+        return {name: [value(word.strip()) for word in values.split(",")]}
+    first, last, *rest = values.split(":")
+    ends = [float(value(first)), float(value(last))]
+    if len(rest) > 1 or not all(0 < end < np.inf for end in ends):
+        raise InputError(
+            f"{values} is not a geometric range. Write FIRST:LAST or FIRST:LAST:COUNT, with positive ends."
+        )
+    count = whole_number(rest[0]) if rest else round(abs(np.log10(ends[1]) - np.log10(ends[0]))) + 1
+    check_limit("cases", count, f"The range {values}")
+    return {name: [float(f"{x:.15g}") for x in np.geomspace(ends[0], ends[1], max(count, 0))]}
+
+
+@contextlib.contextmanager
+def _progress(out: Path | None) -> Iterator[Callable[[int, int], None]]:
+    """A bar, on a terminal only; and a word on resuming and on being interrupted."""
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    counts: list[int] = []
+    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    bar = Progress(*columns, console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty())
+
+    def report(done: int, total: int) -> None:
+        if not counts and done:
+            tell(f"Resuming {out}: {done} of {total} cases are done.")
+        counts[:] = done, total
+        bar.update(task, completed=done, total=total)
+
+    try:
+        with bar if not bar.disable else contextlib.nullcontext():
+            task = bar.add_task("Sweeping", total=None)
+            yield report
+    except KeyboardInterrupt:
+        kept = f"{out} holds {counts[0]} of {counts[1]} cases. The same command resumes." if out and counts else ""
+        tell(f"Interrupted. {kept or 'With --out, a sweep keeps its rows and can be resumed.'}")
+        raise typer.Exit(130) from None

@@ -1,0 +1,98 @@
+"""The history of a refinement, as a page and as a plot."""
+
+import itertools
+import math
+from typing import Any
+
+from ..arithmetic.magnitudes import show
+from ..model.refinement import Course, Iterate, Refinement
+from .drawing import Curve, draw_curves, new_figure, save_figure
+from .page import Page, Table, scientific
+
+_ERRORS = {"eta": ("η", "o", "#0072B2"), "omega": ("ω", "s", "#D55E00"), "forward": ("forward", "^", "black")}
+
+
+def _heading(r: Refinement) -> str:
+    solver = "LU" if r.solver == "lu" else "GMRES"
+    return (
+        f"n = {r.n}; factors in {r.factor.name}, x in {r.working.name}, residuals in {r.residual.name}; {solver}"
+        + ", scaled" * r.scale
+    )
+
+
+def page(r: Refinement, name: str = "") -> Page:
+    inner = ["inner"] * (r.solver == "gmres")
+
+    def cells(iterate: Iterate | None) -> list[str]:
+        if iterate is None:
+            return [""] * (3 + len(inner))
+        return [*(scientific(getattr(iterate, error)) for error in _ERRORS), *[str(iterate.iterations)] * len(inner)]
+
+    header = ["step", "η", "ω", "forward", *inner, "model: η", "ω", "forward", *inner]
+    pairs = enumerate(itertools.zip_longest(r.history, r.model.history))
+    rows = [[str(step), *cells(full), *cells(model)] for step, (full, model) in pairs]
+    observed, predicted = (show(x, 2) if x == x else "not known" for x in (r.rate, r.model.rate))
+    return [
+        f"{name}{', ' * bool(name)}{_heading(r)}" + f"; seed {r.seed}" * (r.seed is not None),
+        Table(header, rows, ">" * len(header)) if rows else "",
+        f"{_outcome(r).capitalize()}. {r.reason} {_advice(r)}".strip(),
+        (
+            f"The model, in which only L and U are rounded, has {_outcome(r.model)}. {r.model.reason}",
+            f"Contraction of the forward error per step: {predicted} in the model, {observed} observed.",
+        )[: 1 + bool(rows)],
+    ]
+
+
+def _outcome(course: Course) -> str:
+    names = {"converged": "converged", "stalled": "stalled", "diverged": "diverged", "out_of_steps": "run out of steps"}
+    return names.get(course.status, "broken down")
+
+
+def _advice(r: Refinement) -> str:
+    if r.converged:
+        forward = r.history[-1].forward
+        return f"The forward error is still {show(forward)}: cond(A) is {show(r.cond_A)}." * bool(
+            forward > 100 * r.tolerance
+        )
+    if r.status in ("overflow", "zero_pivot") and not r.scale:
+        return "Scale the system into the range (--scale, or scale=True)."
+    cure = "Use the solver gmres, or factor in more bits." if r.solver == "lu" else "Factor or work in more bits."
+    if r.cond_A * r.factor.u >= 0.1:
+        return f"cond(A)·u is {show(r.cond_A * r.factor.u)} for the factors. {cure}"
+    return cure if r.status != "stalled" else "Form the residuals in more bits."
+
+
+def plot(r: Refinement, path: Any = None, ax: Any = None) -> Any:
+    from matplotlib.ticker import MaxNLocator
+
+    ax = ax or new_figure(6.4, 4.2, shown=path is None).subplots()
+    curves = []
+    for course, label, line in ((r, "full", "-"), (r.model, "model", ":")):
+        for error, (symbol, marker, colour) in _ERRORS.items():
+            style = {
+                "label": f"{symbol}, {label}",
+                "color": colour,
+                "marker": marker,
+                "linestyle": line,
+                "linewidth": 1,
+            }
+            y = [getattr(iterate, error) for iterate in course.history]
+            y += [math.nan] * (_outcome(course) == "broken down")
+            curves.append(
+                Curve(
+                    range(len(y)), y, [course.status] * len(y), style | {"mfc": "none" if course is r.model else colour}
+                )
+            )
+    # The tolerance is a curve too, so that the axis reaches it.
+    ends = [-0.3, max(len(curve.x) for curve in curves) - 0.7]
+    curves.append(
+        Curve(ends, [r.tolerance] * 2, ["ok"] * 2, {"label": "tolerance on η", "color": "0.55", "linestyle": "--"})
+    )
+    draw_curves(ax, curves)
+    ax.set(xlabel="refinement step", ylabel="error")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.set_title(f"{_heading(r)}: {_outcome(r)}", fontsize="small", parse_math=False)
+    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize="small")
+    if path is not None:
+        save_figure(ax.figure, path)
+    return ax

@@ -1,0 +1,77 @@
+"""The page of a sweep: its rows if they are few, and what they come to."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from ..arithmetic.magnitudes import show
+from ..model.explanation import SYMBOLS
+from ..model.results import FIGURES
+from ..studies import answers
+from ..studies.cases import Row
+from ..studies.sweep import Sweep
+from .page import Page, Table, scientific
+
+_FEW = 30
+NAMES = SYMBOLS | {"forward": "forward error"}
+
+
+def errors_of(rows: Sequence[Row]) -> list[str]:
+    """Linear systems have backward errors, and users' algorithms a forward one."""
+    kinds = {row["cut"] is None for row in rows}
+    return ["eta", "omega"] * (True in kinds) + ["forward"] * (False in kinds)
+
+
+def telling(rows: Sequence[Row], keys: Sequence[str]) -> list[str]:
+    """The first of these columns, and those that tell the rows apart."""
+    return [keys[0], *(key for key in keys[1:] if len({row[key] for row in rows}) > 1)]
+
+
+def _cells(row: Row, keys: Sequence[str]) -> list[str]:
+    return ["-" if row[key] is None else str(row[key]) for key in keys]
+
+
+def page(t: Sweep, targets: dict[str, float] | None = None) -> Page:
+    counts = ", ".join(
+        f"{count} {status.replace('_', ' ')}" for status, count in Counter(row["status"] for row in t.rows).items()
+    )
+    result: Page = [
+        f"{len(t.rows)} cases{': ' * bool(counts)}{counts}." + f" {t.missing} more are not done." * (t.missing > 0)
+    ]
+    for error in errors_of(t.rows):
+        rows = [row for row in t.rows if (row["cut"] is None) == (error != "forward")]
+        if len(t.rows) <= _FEW:
+            result += [f"{NAMES[error]} of each case:", _cases(rows, error)]
+        if len({(row["format"], row["seed"]) for row in rows}) > 1 or len(t.rows) > _FEW:
+            result += [f"{NAMES[error]}: slopes against u, and median ratios to the full run:", _series(rows, error)]
+    if targets:
+        wanted = " and ".join(f"{NAMES[error]} ≤ {show(target)}" for error, target in targets.items())
+        keys = telling(t.rows, answers.SERIES)
+        bits = [_cells(row, [*keys, *FIGURES]) for row in t.bits(**targets)]
+        result += [f"The fewest bits for {wanted}:", Table([*keys, *FIGURES], bits, "<" * len(keys) + ">" * 5)]
+    failures = {(row["problem"], row["status"]): row["reason"] for row in reversed(t.rows) if row["status"] != "ok"}
+    return [*result, tuple(f"{problem}: {reason}" for (problem, _), reason in reversed(failures.items()))[:10]]
+
+
+def _cases(rows: Sequence[Row], error: str) -> Table:
+    keys = list(dict.fromkeys([*telling(rows, [*answers.SERIES, "seed"]), "format"]))
+    lines = [
+        [*_cells(row, keys), *(scientific(answers.value(row, name, error)) for name in FIGURES), row["status"]]
+        for row in rows
+    ]
+    return Table([*keys, *FIGURES, "status"], lines, "<" * len(keys) + ">>>>><")
+
+
+def _series(rows: Sequence[Row], error: str) -> Table:
+    keys, lines = telling(rows, answers.SERIES), []
+    for key, series in answers.grouped(rows):
+        slopes = (answers.slope(series, name, error) for name in ("model", "full"))
+        ratios = (answers.median_ratio(series, name, error) for name in answers.PREDICTORS)
+        lines.append(
+            [
+                *_cells(key, keys),
+                *(f"{x:.2f}" if x == x else "-" for x in slopes),
+                *(show(x) if x == x else "-" for x in ratios),
+            ]
+        )
+    header = [*keys, "slope: model", "full", f"ratio: {answers.PREDICTORS[0]}", *answers.PREDICTORS[1:]]
+    return Table(header, lines, "<" * len(keys) + ">" * 6)

@@ -1,0 +1,27 @@
+"""Tell each kind of result how to show itself."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ..model.diagnose import Diagnosis
+from ..model.refinement import Refinement
+from ..model.results import Comparison
+from ..model.search import Search
+from ..model.views import as_html, as_plot, as_text
+from ..studies.sweep import Sweep
+from . import comparison, diagnosis, refinement, sweep, sweep_plots
+from .page import Page, to_html, to_text
+
+
+def _register(kind: type, page: Callable[[Any], Page]) -> None:
+    as_text.register(kind, lambda result: to_text(page(result)))
+    as_html.register(kind, lambda result: to_html(page(result)))
+
+
+_register(Comparison, comparison.page)
+_register(Diagnosis, diagnosis.page)
+_register(Search, diagnosis.search_page)
+_register(Refinement, refinement.page)
+_register(Sweep, sweep.page)
+as_plot.register(Refinement, refinement.plot)
+as_plot.register(Sweep, sweep_plots.plot)
