@@ -1,5 +1,6 @@
 """The rungs of exact arithmetic beyond quad-double: FLINT's balls, of any precision and range, with proven errors."""
 
+import logging
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,6 +20,9 @@ from .machine import Work, allocate, copy
 from .magnitudes import Magnitudes
 from .ratio import Ratio, Scalar
 
+_log = logging.getLogger(__name__)
+
+_QUICK = 400  # the largest order that is not worth a warning
 _PRECISION_LOCK = threading.RLock()  # FLINT's precision is global.
 
 
@@ -43,6 +47,8 @@ class Balls(CheckedMachine):
         return self
 
     def load(self, data: Data) -> Work:
+        if min(data.shape) > _QUICK:
+            _log.warning("Exact arithmetic needs %d bits for this matrix, which may take many minutes.", self.bits)
         W = allocate(len(data), data.shape[1], 2, object)
         W[...] = 0
         nonzero = data != 0

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from . import ratio
 from .errors import InputError, InputTypeError
+from .limits import check_limit
 
 # Of float64, or of exact scalars (dtype object) if some entry is not a float64.
 Data: TypeAlias = NDArray[Any]
@@ -19,7 +20,12 @@ def as_array(x: Any) -> NDArray[Any]:
     if isinstance(x, np.ndarray) and np.ma.is_masked(x):
         raise InputTypeError("A masked array has entries without a value. Fill them first, with .filled().")
     if hasattr(x, "toarray"):  # SciPy's sparse matrices
+        check_limit("order", max(x.shape), f"A sparse matrix of shape {x.shape}, which would be stored dense,")
         x = x.toarray()
+    elif (
+        hasattr(x, "dtypes") and hasattr(x, "columns") and len(set(x.dtypes)) > 1
+    ):  # pandas would round large integers.
+        x = x.astype(object)
     try:
         array = np.asarray(x)
     except ValueError as error:

@@ -6,7 +6,7 @@ import typer
 
 from .._version import __version__
 from . import compare, diagnose, listings, paper, refine, sweep
-from .running import guarded, prepare_streams
+from .running import guarded, prepare_streams, reading
 
 app = typer.Typer(
     help="Understand roundoff: round one intermediate of an algorithm (the model), or every operation, and compare.",
@@ -17,11 +17,11 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 _COMMANDS: list[Callable[..., None]] = [
-    compare.compare,
-    sweep.sweep,
+    reading(compare.compare),
+    reading(sweep.sweep),
+    reading(refine.refine),
+    reading(diagnose.diagnose),
     paper.paper,
-    refine.refine,
-    diagnose.diagnose,
     listings.formats,
     listings.gallery,
 ]

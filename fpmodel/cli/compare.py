@@ -4,7 +4,6 @@ from typing import Annotated
 
 import typer
 
-from ..arithmetic.formats import fits_binary64
 from ..arithmetic.public import Arithmetic
 from ..model import compare as model
 from ..problems.load import load, right_hand_side
@@ -12,7 +11,6 @@ from ..report.comparison import page
 from ..report.page import to_text
 from ..studies.plain import plain, to_json
 from . import options
-from .running import tell
 
 
 def compare(
@@ -31,8 +29,6 @@ def compare(
 ) -> None:
     """The backward errors of the model and of the full run, beside the paper's bounds."""
     fl, problem = Arithmetic(format, rounding, seed, fused), load(matrix)
-    if not fits_binary64(fl.format) and len(problem.A) > 200:
-        tell(f"{fl.format.name} is wider than float64 and runs without compiled kernels, which takes a while.")
     b, chain = right_hand_side(problem, rhs), details and method.lower() == "lu"
     c = model.compare(problem.A, b, fl, method, pivoting, steps, scale=scale, chain=chain)
     print(to_json({"name": problem.name} | plain(c)) if json else to_text(page(c, problem.name, details)))

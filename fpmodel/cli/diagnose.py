@@ -2,6 +2,7 @@
 
 import contextlib
 import inspect
+import os
 import re
 import runpy
 import sys
@@ -63,9 +64,9 @@ def diagnose(
 
 
 def _arguments(text: str) -> list[Any]:
-    if Path(text).is_file() or is_spec(text):
+    if text == "-" or os.path.isfile(text.rpartition(":")[0]) or os.path.isfile(text) or is_spec(text):
         A = load(text).A
-        return [A.ravel() if min(A.shape) == 1 else A]
+        return [A.ravel() if 1 in A.shape else A]
     stack: list[list[Any]] = [[]]
     for token in re.findall(r"[\[\]()]|[^\[\](),\s]+", text):
         if token in "[(":

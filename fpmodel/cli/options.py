@@ -1,14 +1,17 @@
 """The options that several commands take, and the problem that they name."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from ..arithmetic.limits import DEFAULTS
 from ..arithmetic.modes import MODES
 from ..linalg.algorithms import PIVOTINGS
 from ..model.method import method_names
 
-Matrix = Annotated[str, typer.Argument(metavar="MATRIX", help="A matrix file, or a spec such as hilbert:20.")]
+Matrix = Annotated[
+    str, typer.Argument(metavar="MATRIX", help="A matrix file, - for standard input, or a spec such as hilbert:20.")
+]
 Format = Annotated[
     str, typer.Option("--format", "-f", help="A name that `fpmodel formats` lists, or a number of bits.")
 ]
@@ -22,3 +25,20 @@ Rhs = Annotated[
 ]
 Scale = Annotated[bool, typer.Option("--scale", help="First scale the system into the format's range.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, with the attribute names as keys.")]
+
+_LIMITS = {
+    "order": "order of a matrix",
+    "precision": "precision",
+    "bytes": "size of a file, decompressed",
+    "cases": "sweep",
+}
+READING: dict[str, Any] = {
+    "variable": Annotated[str | None, typer.Option(help="Which array of a .mat or .npz file is the matrix.")],
+    "header": Annotated[bool | None, typer.Option("--header/--no-header", help="Does a table begin with a header?")],
+    "labels": Annotated[bool | None, typer.Option("--labels/--no-labels", help="Is its first column labels?")],
+    "decimal": Annotated[str | None, typer.Option(help="Its decimal mark: point or comma.")],
+    **{
+        f"max_{name}": Annotated[int | None, typer.Option(help=f"The largest {what}. By default {DEFAULTS[name]:,}.")]
+        for name, what in _LIMITS.items()
+    },
+}

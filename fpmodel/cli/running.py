@@ -2,18 +2,23 @@
 
 import contextlib
 import functools
+import inspect
 import io
 import logging
 import sys
 import time
 from collections.abc import Callable, Iterator
-from typing import ParamSpec
+from typing import Any, ParamSpec, cast
 
 import typer
 
 from ..arithmetic.errors import InputError
+from ..arithmetic.limits import DEFAULTS, limits
 from ..linalg.breakdown import Breakdown
+from ..problems.load import default_hints
+from ..problems.table import Hints
 from ..report.page import printable
+from .options import READING
 
 P = ParamSpec("P")
 
@@ -32,7 +37,7 @@ def tell(message: str) -> None:
 
 
 class _Notices(logging.Handler):
-    """Says each thing once. Only compiling is worth a word at once; the rest, when the user is already waiting."""
+    """Says each thing once. Warnings and compiling are told at once; the rest, if the user is already waiting."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -41,9 +46,10 @@ class _Notices(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         is_compiling, message = record.name.startswith("fpmodel_kernels"), record.getMessage()
+        is_urgent = is_compiling or record.levelno >= logging.WARNING
         if is_compiling:
             self._start = time.monotonic()
-        if message not in self._said and (is_compiling or time.monotonic() > self._start + _PATIENCE):
+        if message not in self._said and (is_urgent or time.monotonic() > self._start + _PATIENCE):
             self._said.add(message)
             tell(message)
 
@@ -60,6 +66,25 @@ def _notices() -> Iterator[None]:
         for logger in loggers:
             logger.removeHandler(handler)
             logger.setLevel(logging.NOTSET)
+
+
+def reading(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the options that settle how files are read, and those that raise the limits."""
+
+    @functools.wraps(command)
+    def run(**given: Any) -> None:
+        token = default_hints.set(Hints(*(given.pop(name) for name in Hints._fields)))
+        try:
+            with limits(**{name: given.pop(f"max_{name}") for name in DEFAULTS}):
+                command(**given)
+        finally:
+            default_hints.reset(token)
+
+    signature, keyword = inspect.signature(command), inspect.Parameter.KEYWORD_ONLY
+    added = [inspect.Parameter(name, keyword, default=None, annotation=kind) for name, kind in READING.items()]
+    run.__annotations__ = command.__annotations__ | READING
+    cast(Any, run).__signature__ = signature.replace(parameters=[*signature.parameters.values(), *added])
+    return run
 
 
 def guarded(command: Callable[P, None]) -> Callable[P, None]:

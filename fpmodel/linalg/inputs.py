@@ -30,10 +30,12 @@ def square_matrix(A: Any, name: str = "A") -> Data:
 
 
 def right_hand_sides(b: Any, n: int, name: str = "b") -> Data:
-    """A vector, or a matrix of columns, of length n. None stands for the default right-hand side."""
+    """A vector, a row, or a matrix of columns, of length n. None stands for the default right-hand side."""
     data = np.random.default_rng(0).random(n) if b is None else as_data(b, name)
     if data.ndim not in (1, 2):
         raise InputError(f"{name} must be a vector of length {n}, but its shape is {data.shape}.")
+    if data.shape == (1, n) and n > 1:
+        data = data[0]
     if len(data) != n:
         raise InputError(f"{name} has the wrong length: {len(data)}, where the matrix needs {n}.")
     return finite_data(data, name)

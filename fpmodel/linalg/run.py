@@ -1,5 +1,7 @@
 """A run with every operation rounded: its machine, and the reasons it gives when it breaks down."""
 
+import functools
+import logging
 from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any, TypeVar
@@ -9,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..arithmetic.data import Data, published
 from ..arithmetic.exact import exactly
-from ..arithmetic.formats import Format
+from ..arithmetic.formats import Format, fits_binary64
 from ..arithmetic.machine import Rounded, Work
 from ..arithmetic.magnitudes import Magnitudes, show
 from ..arithmetic.public import as_arithmetic, replay
@@ -21,9 +23,22 @@ from .singular import exact_zero_pivot, needs_pivoting, refuse_singular
 
 T = TypeVar("T")
 
+_SECONDS_INTERPRETED = 2e-6  # for one step c - a·b, with its share of the exact analysis
+
 
 def ends_at(format: Format) -> str:
     return f"{format.name} ends at {show(format.largest, 5)}"
+
+
+@functools.cache
+def warn_if_slow(n: int, format: Format) -> None:
+    """Say so once, before the work begins."""
+    minutes = n**3 / 3 * _SECONDS_INTERPRETED * max(1, format.precision / 1000) / 60
+    if not fits_binary64(format) and minutes > 0.25:
+        logging.getLogger(__name__).warning(
+            "%s is wider than float64 and is not compiled: order %d will take of the order of %s minutes.",
+            *(format.name, n, show(max(1, minutes), 2)),
+        )
 
 
 class Run(Rounded):
@@ -59,6 +74,7 @@ class Run(Rounded):
 
     def factor(self, algorithm: Callable[["Run", Work], T], A: Data, pivoting: str) -> T:
         """Apply a factorization to A, and explain it if it breaks down."""
+        warn_if_slow(len(A), self._format)
         twin = Run(replay(self.fl), self.trap)
         self._enter_again = partial(twin.enter, A, "A")
         W = self.enter(A, "A")

@@ -10,6 +10,7 @@ from ..arithmetic.public import Arithmetic, as_arithmetic, replay
 from ..linalg.algorithms import Factors
 from ..linalg.backward import System
 from ..linalg.inputs import square_matrix, vector
+from ..linalg.run import warn_if_slow
 from .analysis import Analysis
 from .explanation import explained, threshold
 from .full import full_run, without_range
@@ -46,6 +47,7 @@ def compare(
     if flag("chain", chain) and chosen.name != "lu":
         raise InputError(f"The componentwise chain is an estimate for LU, and not for {chosen.title}.")
     A = square_matrix(A)
+    warn_if_slow(len(A), fl.format)
     return comparison(Analysis(System(A, vector(b, len(A))), chosen, flag("scale", scale)), fl, steps, chain)
 
 

@@ -17,6 +17,7 @@ from ..arithmetic.public import Arithmetic, as_arithmetic, replay
 from ..linalg.backward import System
 from ..linalg.breakdown import Breakdown
 from ..linalg.inputs import square_matrix, vector
+from ..linalg.run import warn_if_slow
 from .analysis import Analysis
 from .full import measured
 from .method import choose
@@ -105,7 +106,7 @@ class _Rule:
         last = history[-1]
         if is_small and max(last.omega, last.forward) <= self.tolerance:
             return True
-        wait, needed = (1, 0.5) if is_small else (_PATIENCE, _PROGRESS)
+        wait, needed = (2, 0.7) if is_small else (_PATIENCE, _PROGRESS)
         old, new = history[:-wait], history[-wait:]
         errors = ("eta", "omega", "forward") if is_small else ("eta", "forward")
         best = [[min((getattr(it, error) for it in part), default=math.inf) for part in (old, new)] for error in errors]
@@ -174,6 +175,7 @@ def refine(
     plan = Plan(low, middle, high, inner, applying, flag("scale_residual", scale_residual))
     most = integer("max_steps", max_steps, least=0) if steps is None else integer("steps", steps, least=0)
     A = square_matrix(A)
+    warn_if_slow(len(A), low.format)
     rule = _Rule(tolerance or max(2, math.sqrt(len(A))) * real(middle.u), real(middle.u), most, steps is not None)
     analysis = Analysis(System(A, vector(b, len(A))), choose("lu", pivoting), flag("scale", scale))
     model = _model_course(analysis, plan, replay(low), rule)

@@ -2,6 +2,8 @@
 
 import functools
 import inspect
+import itertools
+import logging
 import math
 from collections.abc import Callable
 from fractions import Fraction
@@ -11,9 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arithmetic import ratio
-from ..arithmetic.data import each
 from ..arithmetic.errors import InputError, integer
-from .problem import Problem, check_order
+from .problem import Problem, check_order, entries
 
 __all__ = [
     "foster",
@@ -36,6 +37,9 @@ __all__ = [
 
 _P = ParamSpec("_P")
 _LARGEST_CONDITION = 1e15
+_QUICK = 4000
+
+_log = logging.getLogger(__name__)
 
 
 def _matrix(build: Callable[_P, Any]) -> Callable[_P, Problem]:
@@ -53,6 +57,10 @@ def _matrix(build: Callable[_P, Any]) -> Callable[_P, Problem]:
             check_order(
                 f"{build.__name__}:{given['n']}", *[integer(f"The order of {build.__name__}", given["n"], 1)] * 2
             )
+            if given["n"] > _QUICK:
+                _log.warning(
+                    "Building %s of order %d may take minutes, and its analysis far longer.", build.__name__, given["n"]
+                )
         first, *others = given
         changed = [f"{key}={given[key]}" for key in others if given[key] != signature.parameters[key].default]
         made = build(*call.args)  # type: ignore[call-arg]
@@ -63,11 +71,8 @@ def _matrix(build: Callable[_P, Any]) -> Callable[_P, Problem]:
     return problem
 
 
-def _simplest(entries: Any) -> NDArray[Any]:
-    array = entries if isinstance(entries, np.ndarray) else np.array(entries, object)
-    if array.dtype == object and any(type(ratio.simplest(ratio.exact(x))) is not float for x in array.flat):
-        return each(Fraction, array)
-    return array.astype(np.float64)
+def _simplest(made: Any) -> NDArray[Any]:
+    return entries(made if isinstance(made, np.ndarray) else np.array(made, object))
 
 
 def _positive(name: str, given: Any) -> Fraction:
@@ -77,9 +82,9 @@ def _positive(name: str, given: Any) -> Fraction:
     return Fraction(*value.scaled(0))
 
 
-def _by_distance(n: int, entries: list[Any], sign: int) -> NDArray[Any]:
-    """a_ij = entries[|i ± j|]."""
-    return np.array(entries, object)[np.abs(np.add.outer(np.arange(n), sign * np.arange(n)))]
+def _by_distance(n: int, values: list[Any], sign: int) -> NDArray[Any]:
+    """a_ij = values[|i ± j|]."""
+    return _simplest(values)[np.abs(np.add.outer(np.arange(n), sign * np.arange(n)))]
 
 
 def _accurately() -> Any:
@@ -140,7 +145,7 @@ def spline(n: int, degree: int = 3) -> Any:
 @_matrix
 def pascal(n: int) -> Any:
     """Binomial coefficients C(i + j, i), from 0: positive definite, totally positive, badly conditioned."""
-    return [[math.comb(i + j, i) for j in range(n)] for i in range(n)]
+    return list(itertools.accumulate(range(n - 1), lambda row, _: list(itertools.accumulate(row)), initial=[1] * n))
 
 
 @_matrix

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ..arithmetic.errors import InputError, choice
 from .problem import check_order
+from .problem import entries as exact_entries
 from .text import number, whole_number
 
 
@@ -40,7 +41,7 @@ def parse(lines: list[str], source: str) -> NDArray[Any]:
     try:
         return _matrix(records())
     except InputError as error:
-        raise InputError(f"{source}, line {line_number}: {error}") from None
+        raise type(error)(f"{source}, line {line_number}: {error}") from None
 
 
 def _header(words: list[str]) -> _Header:
@@ -93,7 +94,7 @@ def _matrix(records: Iterator[list[str]]) -> NDArray[Any]:
         raise InputError(f"The file ends after {found} of its {count} entries.")
     if next(records, None):
         raise InputError(f"The file has more than the {count} entries that it declares.")
-    return A if A.dtype == object and (abs(A) > 2**53).any() else A.astype(np.float64, copy=False)
+    return exact_entries(A)
 
 
 def _coordinate_entry(header: _Header, words: list[str], m: int, n: int) -> tuple[int, int, float]:

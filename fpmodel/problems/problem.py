@@ -1,11 +1,16 @@
 """A named linear system."""
 
+import math
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Any
 
 from numpy.typing import NDArray
 
+from ..arithmetic.data import as_data, each, is_complex
+from ..arithmetic.errors import InputError
 from ..arithmetic.limits import check_limit
+from ..arithmetic.ratio import Ratio
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,3 +28,15 @@ class Problem:
 
 def check_order(name: str, *sizes: int) -> None:
     check_limit("order", max(sizes), f"{name}, which is {' × '.join(map(str, sizes))} and would be stored dense,")
+
+
+def entries(array: NDArray[Any]) -> NDArray[Any]:
+    """Real numbers as a problem holds them: float64 if that loses nothing, and else Fractions."""
+    if is_complex(array):
+        raise InputError("The matrix is complex, and only real matrices are supported.")
+    data = as_data(array, "The matrix")
+    if data.dtype != object:
+        return data
+    return each(
+        lambda x: Fraction(*x.scaled(0)) if isinstance(x, Ratio) else Fraction(x) if math.isfinite(x) else x, data
+    )

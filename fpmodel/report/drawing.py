@@ -32,7 +32,7 @@ class Curve(NamedTuple):
 
 
 def new_figure(width: float, height: float, shown: bool = False) -> Any:
-    """Unless it is to be shown, pyplot does not know of it, so that it needs no display and is freed like any object."""
+    """Unless it is to be shown, pyplot is kept out, so that it needs no display and is freed like any object."""
     if shown:
         from matplotlib import pyplot
 
@@ -101,12 +101,15 @@ class Scale:
 
         axes.set(**{f"{side}scale": "log", f"{side}lim": self.ends})
         first, last = math.ceil(math.log10(self.low) - 1e-9), math.floor(math.log10(self.high) + 1e-9)
-        stride = max(1, math.ceil((last - first) / 7))
+        stride = max(1, math.ceil((last - first) / (7 if side == "y" else 5)))
         powers = [k for k in range(first, last + 1) if k % stride == 0]
         clear = [
             k
             for k in powers
-            if all(abs(k - math.log10(y)) > math.log10(self._step) * 0.9 for y in self.margins.values())
+            if all(
+                abs(k - math.log10(y)) > math.log10(self._step) * (0.9 if side == "y" else 2.5)
+                for y in self.margins.values()
+            )
         ]
         axis = getattr(axes, f"{side}axis")
         axis.set_ticks(

@@ -62,8 +62,11 @@ def _cases(rows: Sequence[Row], error: str) -> Table:
 
 
 def _series(rows: Sequence[Row], error: str) -> Table:
-    keys, lines = telling(rows, answers.SERIES), []
-    for key, series in answers.grouped(rows):
+    # A varied parameter at one precision makes one series.
+    is_family = rows[0]["family"] is not None and len({row["format"] for row in rows}) == 1
+    columns = ("family", *answers.SERIES[1:]) if is_family else answers.SERIES
+    keys, lines = telling(rows, columns), []
+    for key, series in answers.grouped(rows, columns):
         slopes = (answers.slope(series, name, error) for name in ("model", "full"))
         ratios = (answers.median_ratio(series, name, error) for name in answers.PREDICTORS)
         lines.append(

@@ -97,6 +97,7 @@ def _figures(ax: Any, rows: Sequence[Row], column: str, error: str) -> None:
 
 def _against_u(ax: Any, rows: Sequence[Row], error: str) -> None:
     ax.set(xscale="log", xlabel="unit roundoff $u$")
+    ax.xaxis.get_major_locator().set_params(numticks=6)
     _figures(ax, rows, "u", error)
     precisions = {row["precision"] for row in rows}
     swept = {row["precision"]: row["format"] for row in rows if row["format"] in NAMED}

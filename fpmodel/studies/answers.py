@@ -32,7 +32,7 @@ def log10(x: Any) -> float:
 
 
 def fewest_bits(rows: Sequence[Row], name: str, targets: dict[str, float]) -> int | None:
-    """The least precision from which on all those swept reach the targets, in some format, for every seed."""
+    """The least precision from which on all reach the targets, in some format and for every seed."""
     reaches: dict[int, bool] = defaultdict(bool)
     for key, runs in grouped(rows, ("precision", "format")):
         reaches[key["precision"]] |= all(
@@ -43,8 +43,8 @@ def fewest_bits(rows: Sequence[Row], name: str, targets: dict[str, float]) -> in
 
 
 def slope(rows: Sequence[Row], name: str, error: str) -> float:
-    """Of log error against log u, by least squares. Errors of 0 have no logarithm, and those above 0.1 are saturated."""
-    points = [(log10(row["u"]), log10(y)) for row in rows if 0 < (y := value(row, name, error)) <= 0.1]
+    """Of log error against log u, by least squares. Errors of 0 have no logarithm, and those above 0.01 level off."""
+    points = [(log10(row["u"]), log10(y)) for row in rows if 0 < (y := value(row, name, error)) <= 0.01]
     if len({x for x, _ in points}) < 2:
         return math.nan
     return statistics.linear_regression(*zip(*points, strict=True)).slope

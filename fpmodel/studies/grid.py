@@ -13,6 +13,7 @@ from ..arithmetic.limits import check_limit
 from ..arithmetic.modes import MODES
 from ..arithmetic.public import Arithmetic
 from ..linalg.algorithms import PIVOTINGS
+from ..linalg.run import warn_if_slow
 from ..model.method import method_names
 from .cases import Case
 from .subjects import Subject, subjects
@@ -75,6 +76,8 @@ class Grid:
                 self.groups.append(Group(subject, *way, self.size, size))
                 self.size += size
         _check_count(self.size)
+        order = max((subject.label["n"] or 0 for subject in self._subjects if not subject.is_algorithm), default=0)
+        warn_if_slow(order, max(self._lists["format"], key=lambda format: format.precision))
 
     def _axes(self, subject: Subject) -> list[list[Any]]:
         lists = self._lists

@@ -54,6 +54,8 @@ def subjects(problems: Any, vary: dict[str, list[Any]], rhs: Any) -> list[Subjec
     named = (
         problems.items() if isinstance(problems, dict) else ((None, p) for p in ([problems] if is_one else problems))
     )
+    if isinstance(rhs, str) and rhs == "-":  # It can be read only once.
+        rhs = right_hand_side(Problem("", np.zeros((0, 0))), rhs)
     found = [subject for i, (name, given) in enumerate(named, 1) for subject in _subjects(name, given, i, vary, rhs)]
     if not found:
         raise InputError("There is no problem to sweep.")

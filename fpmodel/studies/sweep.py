@@ -30,7 +30,7 @@ class Sweep(Shown):
         return int(self._header["cases"]) - len(self.rows)
 
     def bits(self, *, eta: float | None = None, omega: float | None = None, forward: float | None = None) -> list[Row]:
-        """By each figure, the fewest bits from which on the errors are at most these, or None if none will do."""
+        """By each figure, the fewest bits from which on the errors are at most these, or None."""
         targets = {name: x for name, x in zip(answers.ERRORS, (eta, omega, forward), strict=True) if x is not None}
         if not targets or not all(target > 0 for target in targets.values()):
             raise InputError("Give a positive eta, omega or forward error to reach.")
