@@ -18,7 +18,7 @@ lint: $(VENV)/.dev
 
 # OpenBLAS must choose its own kernel, or dgetrf is an unfairly slow yardstick.
 bench: $(VENV)/.dev
-	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/pytest -q benchmarks --benchmark-columns=min,median,rounds
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/pytest -q benchmarks --benchmark-quiet
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

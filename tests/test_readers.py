@@ -89,6 +89,12 @@ def test_encodings_line_ends_and_compression(saved, text):
         assert np.array_equal(fp.load(saved(library.compress(text.encode()))).A, A)
 
 
+def test_matrix_market_without_its_banner(saved):
+    assert np.array_equal(fp.load(saved(MTX.partition("\n")[2], "a.mtx")).A, A)
+    with pytest.raises(fp.InputError, match="may be symmetric"):
+        fp.load(saved("2 2 2\n1 1 5\n2 1 6\n", "a.mtx"))
+
+
 def test_exact_entries(saved):
     assert fp.load(saved(f"1/3 -2/7\n{2**60 + 1} 0.1")).A.tolist() == [
         [Fraction(1, 3), Fraction(-2, 7)],
@@ -264,7 +270,9 @@ def test_every_shared_file(shared):
         if path.suffix == ".mat" and "hdf5" not in path.name:
             [expected] = [x for name, x in scipy.io.loadmat(path).items() if not name.startswith("__")]
             expected = expected[0, 0]["A"] if expected.dtype.names else expected
-        elif ".mtx" in path.name and not any(mark in path.name for mark in ("freeformat", "vector", "permissive")):
+        elif ".mtx" in path.name and not any(
+            mark in path.name for mark in ("freeformat", "vector", "permissive", "gre_115")
+        ):
             expected = scipy.io.mmread(path)
         else:
             assert found.any()

@@ -82,7 +82,7 @@ def _read(text: str, hints: Hints, is_vector: bool) -> tuple[NDArray[Any], NDArr
     if any("\0" in line for line in lines[:100]):
         raise InputError(f"{source} is a binary file of an unknown kind. Known are .mat, .npy and .npz.")
     if re.search(r"\.(mtx|mm)\b", os.path.basename(path).lower()):
-        raise InputError(f"{source}, line 1: A Matrix Market file must begin with %%MatrixMarket.")
+        return matrix_market.parse_bare(lines, source), None
     if re.search(r"\.(rb|hb|[rpi][usrz]a)\b", os.path.basename(path).lower()):
         raise InputError(f"{source}, line 3: A Boeing file must have its type and its sizes here, as in RUA 5 5 13.")
     return table.parse(lines, source, hints, is_vector), None

@@ -1,6 +1,7 @@
 """Matrix Market files. SciPy's reader is not used: it reads 1.5D+02 as 1.5, and refuses comments among the data."""
 
 import itertools
+import logging
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -8,9 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arithmetic.errors import InputError, choice
+from ..arithmetic.limits import TooLarge
 from .problem import check_order
 from .problem import entries as exact_entries
 from .text import number, whole_number
+
+_USUAL = "%%MatrixMarket matrix coordinate real general"
 
 
 class _Header(NamedTuple):
@@ -25,14 +29,14 @@ def has_banner(lines: list[str]) -> bool:
     return first.startswith("%") and first.lstrip("%").lower().startswith("matrixmarket")
 
 
-def parse(lines: list[str], source: str) -> NDArray[Any]:
+def parse(lines: list[str], source: str, first: int = 1) -> NDArray[Any]:
     """The matrix in a file with a banner. Entries given more than once are added, as MATLAB and SciPy do."""
     line_number = 0
 
     def records() -> Iterator[list[str]]:
         nonlocal line_number
         is_banner = True
-        for index, line in enumerate(lines, 1):
+        for index, line in enumerate(lines, first):
             words = (line if is_banner else line.partition("%")[0]).split()
             if words:
                 line_number, is_banner = index, False
@@ -44,9 +48,25 @@ def parse(lines: list[str], source: str) -> NDArray[Any]:
         raise type(error)(f"{source}, line {line_number}: {error}") from None
 
 
+def parse_bare(lines: list[str], source: str) -> NDArray[Any]:
+    """A file without its banner. Its size line and its entries must show it to be a general one, by coordinates."""
+    problem = f"{source}, line 1: The banner, such as '{_USUAL}', is missing"
+    try:
+        A = parse([_USUAL, *lines], source, first=0)
+    except TooLarge:
+        raise
+    except InputError as error:
+        raise InputError(f"{problem}, and the rest does not fit that one. {error}") from None
+    if np.tril(A, -1).any() != np.triu(A, 1).any():
+        raise InputError(
+            f"{problem}, and the entries fill one triangle, so the matrix may be symmetric. Add the banner."
+        )
+    return A
+
+
 def _header(words: list[str]) -> _Header:
     if len(words) != 5:
-        raise InputError("The banner must read like '%%MatrixMarket matrix coordinate real general'.")
+        raise InputError(f"The banner must read like '{_USUAL}'.")
     header = _Header(
         choice("object", words[1], ("matrix", "vector")) == "vector",
         choice("layout", words[2], ("coordinate", "array")),
@@ -84,12 +104,12 @@ def _matrix(records: Iterator[list[str]]) -> NDArray[Any]:
     for i, j, value in itertools.islice(entries, min(count, 2**62)):
         given[i, j], found = True, found + 1
         A[i, j] = A.item(i, j) + value
-        if skew and i == j and value != 0:
-            raise InputError("A skew-symmetric matrix must have a zero diagonal.")
         if header.symmetry != "general" and i != j:
             if given[j, i]:
                 raise InputError(f"A {header.symmetry} file holds one triangle, but ({j + 1}, {i + 1}) is given too.")
             A[j, i] = -A[i, j] if skew else A[i, j]
+    if skew and A.diagonal().any():
+        logging.getLogger(__name__).warning("The file is skew-symmetric, yet has a diagonal. It is kept as given.")
     if found < count:
         raise InputError(f"The file ends after {found} of its {count} entries.")
     if next(records, None):

@@ -12,7 +12,7 @@ from ..arithmetic.errors import InputError
 from .problem import check_order, entries
 from .text import number, whole_number
 
-_COMMENT = re.compile(r'^\s*"?(#(?!N/A|[A-Z/0]+[!?])|%|!|//).*|\s(#(?![A-Z])|%(?=\s*[^\s\d,;+-])|//).*')
+_COMMENT = re.compile(r'^\s*"?(#(?!N/A|[A-Z/0]+[!?])|%|!|//|```).*|\s(#(?![A-Z])|%(?=\s*[^\s\d,;+-])|//).*')
 _PASTED = re.compile(r"\s*(\w+\s*=\s*)?([\w.]+\(\s*)?([\[{].*[\]}])\s*(,\s*dtype=[\w.'\"]+)?\s*\)?\s*;?\s*", re.DOTALL)
 _NUMERIC = re.compile(r"[+-]?[.,]?\d.*|[+-]?(inf|infinity|nan)|n/?a|null|none|#.*|[-?.]+", re.IGNORECASE | re.DOTALL)
 
@@ -166,7 +166,12 @@ def _without_margins(rows: list[_Row], hints: Hints, is_vector: bool) -> list[_R
         if not labelled and _counts(first) and width == (2 if is_vector else len(rows) + 1):
             way = "Say --labels or --no-labels" + ", or --decimal comma if it is one column" * is_vector
             raise _Fault(rows[0].line, f"The first column may be row numbers. {way}.")
-    if hints.header is None and heading is None and _counts(rows[0].cells) and len(rows) == width + 1:
+    if (
+        hints.header is None
+        and heading is None
+        and _counts(rows[0].cells)
+        and len(rows) - 1 == width == len(rows[0].cells)
+    ):
         raise _Fault(rows[0].line, "The first row may be column numbers. Say --header or --no-header.")
     rows = [_Row(row.line, row.cells[bool(labelled) :]) for row in rows]
     if not rows[0].cells:

@@ -55,7 +55,7 @@ class Sweep(Shown):
         return as_plot(self, path, kind=kind, error=error, ax=ax)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write JSON Lines, which `load_sweep` reads, or CSV if the name says so. A file of anything else is refused."""
+        """Write JSON Lines for `load_sweep`, or CSV if the name says so. Other content is not replaced."""
         if Path(path).suffix.lower() == ".csv":
             store.export_csv(Path(path), self.rows, overwrite)
         else:
