@@ -33,7 +33,7 @@ def test_elementwise_programs_match_numpy(dtype):
 
 
 @pytest.mark.parametrize("format", ["fp16", "bf16", "e4m3", 25, 40, "fp64"])
-@pytest.mark.parametrize("mode", ["nearest", "down", "stochastic"])
+@pytest.mark.parametrize("mode", ["nearest", "nearest_away", "down", "odd", "stochastic"])
 def test_scalars_and_arrays_match_the_operations(format, mode):
     plain = fp.Arithmetic(format)
     a, b, _ = map(plain, samples.operands(np.random.default_rng(2), plain.format, 1500))

@@ -8,6 +8,7 @@ import scipy.linalg
 
 import fpmodel as fp
 import samples
+from fpmodel.arithmetic.rounding import Rounding
 from fpmodel.linalg import algorithms
 from fpmodel.linalg.small import solve_small
 from reference import DETERMINISTIC, EXACT, Textbook, errors, rationals, same_bits
@@ -238,3 +239,19 @@ def test_stochastic_products_are_unbiased_and_independent():
     ups = (fp.matmul(A, B, fp.Arithmetic("fp16", "stochastic", seed=0)) - 1) * 2**10
     assert ups.mean() == pytest.approx(16, abs=0.07) and ups.var() == pytest.approx(12, rel=0.04)
     assert np.linalg.norm(ups - 16, 2) < 1.1 * 2 * np.sqrt(200 * 12)  # as for independent entries
+
+
+@pytest.mark.parametrize("precision", [2, 11, 26, 52, 53])
+def test_tuned_stochastic_steps_draw_like_the_definition(precision, monkeypatch):
+    random, format = np.random.default_rng(precision), fp.Format(precision, -14, 15)
+    A, B = (
+        samples.patterns(random, 9900, precision, random.integers(-12, 8, 9900)).reshape(99, 100)[:12] for _ in "AB"
+    )
+    A[random.random(A.shape) < 0.3] = 0
+
+    def run():
+        return fp.matmul(A, B.T, fp.Arithmetic(format, "stochastic", seed=1))
+
+    tuned = run()
+    monkeypatch.setattr(Rounding, "operator", Rounding.scalar)
+    assert same_bits(run(), tuned).all()

@@ -271,7 +271,7 @@ def test_every_shared_file(shared):
             [expected] = [x for name, x in scipy.io.loadmat(path).items() if not name.startswith("__")]
             expected = expected[0, 0]["A"] if expected.dtype.names else expected
         elif ".mtx" in path.name and not any(
-            mark in path.name for mark in ("freeformat", "vector", "permissive", "gre_115")
+            mark in path.name for mark in ("freeformat", "vector", "permissive", "gre_115", "newlines")
         ):
             expected = scipy.io.mmread(path)
         else:

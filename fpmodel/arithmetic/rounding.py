@@ -113,6 +113,8 @@ def _compiled(format: Format, mode: str, fused: bool, trap: bool) -> _Compiled:
     fields = (format.precision, *exponents, *limits, *rule[:4], mode == "down", mode == "stochastic_equal")
     if rule.stochastic:
         kind = rounders.FusedStochastic if fused else rounders.Stochastic
+        if mode == "stochastic" and not fused and _is_usual(format):
+            kind = rounders.Proportional
         return _Compiled(kind, rounders.Stochastic, rounders.Stochastic, fields)
     if mode == "nearest" and format == NAMED["fp64"]:
         return _Compiled(rounders.FusedDouble if fused else rounders.Double, rounders.Double, rounders.Double, fields)
@@ -121,9 +123,13 @@ def _compiled(format: Format, mode: str, fused: bool, trap: bool) -> _Compiled:
     return _Compiled(rounders.Fused if fused else tuned, rounders.Rounder, convert, fields)
 
 
+def _is_usual(format: Format) -> bool:
+    return format.subnormals and -1022 <= format.emin <= 0 <= format.emax
+
+
 def _tuned(format: Format, mode: str) -> type[rounders.Rounder]:
     p = format.precision
-    if not (format.subnormals and -1022 <= format.emin <= 0 <= format.emax):
+    if not _is_usual(format):
         return rounders.Rounder
     if mode in ("up", "down", "zero") and _SETS_ROUNDING and (p < 53 or format == NAMED["fp64"]):
         return rounders.Directed if p < 53 else rounders.DirectedDouble

@@ -33,7 +33,7 @@ def solve(A: Any, b: Any, fl: Any, method: str = "lu", pivoting: str = "partial"
     b is a vector or a matrix of columns. Overflow and pivots that fail raise a `Breakdown`.
 
     >>> solve([[3, 1], [1, 2]], [1, 1], "bf16").tolist()
-    [0.19921875, 0.400390625]
+    [0.2001953125, 0.3984375]
     """
     if (method, pivoting, type(steps), steps) == ("lu", "partial", int, 0) and (x := solve_small(A, b, fl)) is not None:
         return x

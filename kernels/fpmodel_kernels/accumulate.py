@@ -10,9 +10,10 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
 from . import rounding
-from .lanes import FLOAT, FLOAT32, Lanes, copysign, fma, maximum, minimum, where
-from .rounders import Directed, DirectedDouble, Double, Narrow, Nearest, Shallow, Short, Single
-from .rounding import EXPONENT, FACTOR, SIGN, TERM, power_of_two, tame
+from .error_free import two_product, two_sum
+from .lanes import FLOAT, FLOAT32, Lanes, copysign, floor, fma, maximum, minimum, where
+from .rounders import Directed, DirectedDouble, Double, Narrow, Nearest, Proportional, Shallow, Short, Single
+from .rounding import EXPONENT, FACTOR, ONE, SIGN, TERM, power_of_two, tame
 from .statements import DOWNWARD, TOWARD_ZERO, UPWARD, hardware_rounding
 
 Number = list[Lanes]  # one entry for each plane
@@ -233,6 +234,33 @@ class OneWay(Offset):
         return copysign(fma(signed, -self.shift, fma(signed, self.shift, x)), x), binade
 
 
+class Chance(Tame):
+    """`Tame` for stochastic rounding, in fewer instructions. Overflow is ruled out as in `Offset`."""
+
+    def begin(self, c: Number) -> list[Lanes]:
+        return [*super().begin(c), c[0].constant(0)]
+
+    def step(self, state: list[Lanes], a: list[Lanes], b: list[Lanes]) -> list[Lanes]:
+        draws = map(rounding.product_draw, a[1:], b[1:])
+        product, first = self._round(*two_product(a[0], b[0]), next(draws))
+        total, second = self._round(*two_sum(state[0], self.sign * product), next(draws))
+        return [total, maximum(state[1], maximum(first, second))]
+
+    def _round(self, hi: Lanes, lo: Lanes, draw: Lanes) -> tuple[Lanes, Lanes]:
+        """`round_pair`, with the binade."""
+        sign, places = hi.bits() & SIGN, (self.fl.precision - 1) << 52
+        size, lo = abs(hi), (lo.bits() ^ sign).as_float()
+        truncated = size.bits() + where(lo < 0, -1, 0)
+        binade = maximum((truncated & EXPONENT).as_float(), power_of_two(maximum(self.fl.emin, -900)))
+        unit = (places + 2 * ONE - binade.bits()).as_float()
+        below = floor(truncated.as_float() * unit)
+        count = below + fma(lo, unit, fma(size, unit, -below) - draw).call("ceil")
+        return count * ((binade.bits() - places) | sign).as_float(), binade
+
+    def finish(self, state: list[Lanes], site: Lanes) -> tuple[Number, Lanes]:
+        return state[:1], (state[1] < power_of_two(minimum(self.fl.emax, 900))) & (abs(state[0]) < math.inf)
+
+
 def _with_sign(x: Lanes, source: Lanes) -> Lanes:
     """x has the sign of the source already, unless it is +0."""
     return (x.bits() | source.bits() & SIGN).as_float()
@@ -246,6 +274,7 @@ def quick(fl: Any, sign: Lanes) -> Accumulator:
         Narrow: Split,
         Nearest: Wide,
         Directed: OneWay,
+        Proportional: Chance,
     }
     return next((way for kind, way in choices.items() if isinstance(fl, kind)), Tame)(fl, sign)
 

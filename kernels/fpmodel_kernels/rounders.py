@@ -60,6 +60,10 @@ class FusedDouble(Double):
 # The classes below need subnormals, and -1022 ≤ emin ≤ 0 ≤ emax.
 
 
+class Proportional(Stochastic):
+    """Stochastic rounding in proportion to the distances."""
+
+
 class Directed(Rounder):
     """At most 52 bits, rounded up, down or toward zero."""
 

@@ -148,9 +148,10 @@ class Rounded(Domain):
         traits += [f"{sums.summation} sums"] * (sums.summation != "recursive")
         traits += [f"sums in {sums.accumulator.name}"] if sums.accumulator else []
         self.name, self.compiled = ", ".join([format.name, *traits]), fits_binary64(format)
-        # Between these limits, Python's own arithmetic and one more rounding give the right result.
+        # Between these limits, Python's own arithmetic and one more rounding can give the right result.
         self._low, self._high, self._spare = math.inf, 0.0, 52 - format.precision
-        if fl.rounding == "nearest" and self.compiled and (format.precision <= 25 or format == NAMED["fp64"]):
+        self._is_harmless = fl.rounding == "nearest" and (format.precision <= 25 or format == NAMED["fp64"])
+        if self.compiled and not self._is_random:
             self._low, self._high = 2.0 ** max(format.emin, -900), 2.0 ** min(format.emax, 900)
 
     def enter(self, x: Any) -> NDArray[Any]:
@@ -161,7 +162,10 @@ class Rounded(Domain):
 
     def enter_scalar(self, x: float) -> Any:
         if self._low <= abs(x) < self._high and abs(x) <= 2**53:
-            return self._nearest(float(x))
+            if self._is_harmless:
+                return self._nearest(float(x))
+            if math.ldexp(math.frexp(x)[0], self.fl.format.precision).is_integer():
+                return float(x)
         return self._exactly("convert", ratio.exact(x))
 
     def divide_by_count(self, data: NDArray[Any], count: float) -> NDArray[Any]:
@@ -183,8 +187,11 @@ class Rounded(Domain):
             except (ArithmeticError, ValueError):
                 x = math.nan
             if self._low <= abs(x) < self._high:
-                return self._nearest(x)
-            if x == 0:
+                if self._is_harmless:
+                    return self._nearest(x)
+                if rounded := self._off_the_jumps(x):
+                    return rounded
+            elif x == 0 and self._is_harmless:
                 return x
         return self._exactly(operation, *operands)
 
@@ -193,6 +200,17 @@ class Rounded(Domain):
             return x
         offset = math.ldexp(1.5, math.frexp(x)[1] + self._spare)
         return (x + offset) - offset
+
+    def _off_the_jumps(self, x: float) -> float:
+        """fl(x), unless x lies where fl jumps: only there can its own rounding have mattered. Then 0."""
+        (fraction, exponent), p, mode = math.frexp(x), self.fl.format.precision, MODES[self.fl.rounding]
+        count, rest = divmod(math.ldexp(abs(fraction), p), 1)
+        if rest in (0, 0.5):
+            return 0.0
+        excess = rest - (mode.threshold_positive if x > 0 else mode.threshold_negative)
+        return math.copysign(
+            math.ldexp(count + (excess > (mode.bar_odd if count % 2 else mode.bar_even)), exponent - p), x
+        )
 
     def _exactly(self, operation: str, *operands: Any) -> Any:
         draw = draws.uniform(next_rounding(self.fl).key, 0) if self._is_random else 0

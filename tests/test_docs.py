@@ -1,0 +1,49 @@
+"""The examples of the README, the manual and the docstrings."""
+
+import doctest
+import importlib
+import pkgutil
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import fpmodel
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def pages_with(text):
+    return pytest.mark.parametrize(
+        "page", [page for page in PAGES if text in page.read_text()], ids=lambda page: page.name
+    )
+
+
+@pages_with(">>>")
+def test_python_examples(page):
+    failed, attempted = doctest.testfile(
+        str(page), module_relative=False, optionflags=doctest.ELLIPSIS, encoding="utf-8"
+    )
+    assert attempted and not failed
+
+
+@pages_with("$ fpmodel")
+def test_commands(page, cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for command, shown in re.findall(r"^\$ fpmodel (.*)\n((?:(?!\$ |```).*\n)*)", page.read_text(), re.MULTILINE):
+        printed = cli(*shlex.split(command))
+        assert printed and shown in ("", printed)
+
+
+@pages_with("](")
+def test_links(page):
+    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+        assert (page.parent / target).exists(), target
+
+
+def test_docstrings():
+    names = (module.name for module in pkgutil.walk_packages(fpmodel.__path__, "fpmodel."))
+    results = [doctest.testmod(importlib.import_module(name)) for name in names]
+    assert sum(result.attempted for result in results) > 10 and not any(result.failed for result in results)
