@@ -1,6 +1,9 @@
 """The kernels, against LAPACK and against other emulators."""
 
 import importlib.util
+import os
+import signal
+import threading
 
 import ml_dtypes
 import numpy as np
@@ -84,3 +87,17 @@ def test_growth_with_the_order(timed, yardstick, report):
     small = large[:400, :400].copy()
     ratio = timed(lambda: fp.lu(large, "fp16"), 1) / 1000 / yardstick(lambda: fp.lu(small, "fp16"), 30)
     report(ratio, "× n = 400, per operation at n = 4000", 1.3)
+
+
+def test_interrupt(benchmark, report):
+    """Ctrl-C, in the slowest arithmetic, half a second into an LU of order 4000."""
+    A, fl = np.random.default_rng(0).standard_normal((4000, 4000)), fp.Arithmetic(40, "stochastic")
+    fp.lu(A[:200, :200], fl)
+
+    def interrupted():
+        threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+        with pytest.raises(KeyboardInterrupt):
+            fp.lu(A, fl)
+
+    benchmark.pedantic(interrupted, rounds=3)
+    report(benchmark.stats.stats.max - 0.5, "seconds to answer", 1)

@@ -207,3 +207,14 @@ def test_constants_are_rounded_on_entry_and_elements_stay_rounded():
 def test_nothing_leaves_the_format_in_silence(call, message):
     with pytest.raises(TypeError, match=message):
         call(fp.array(X, "fp16"))
+
+
+@pytest.mark.parametrize("format", ["e4m3", "e2m1", "fp16"])
+def test_limits_beyond_the_range(format):
+    a = fp.array([-1, fp.Format.of(format).largest], format)
+    assert (a < 1e6).all() and (a > -np.inf).all() and np.isfinite(a).all()
+    assert np.asarray(np.clip(a, 0, np.inf)).tolist() == [0, fp.Format.of(format).largest]
+
+
+def test_a_wide_scalar_prints_its_digits():
+    assert str(fp.array(3, "fp128") / 7).startswith("0.428571428571428571428571428571428")

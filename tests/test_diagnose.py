@@ -243,3 +243,49 @@ def test_command(cli, tmp_path):
     ]:
         error = cli("diagnose", f"{script}:{name}", "--at", at, status=2)
         assert message in error and "fpmodel/" not in error
+
+
+def newton(a):
+    x = a
+    while abs(x * x - a) > 1e-12 * a:
+        x = (x + a / x) / 2
+    return x
+
+
+def conjugate_gradients(A, b):
+    x, r, p = np.zeros_like(b), b, b
+    for _ in range(len(b)):
+        step = (r @ r) / (p @ A @ p)
+        x, new = x + step * p, r - step * (A @ p)
+        r, p = new, new + (new @ new) / (r @ r) * p
+    return x
+
+
+@pytest.mark.parametrize(
+    ("function", "x", "format", "message"),
+    [
+        (newton, 2, "fp32", "does not end"),
+        (np.sum, np.ones(5000), "fp16", "far worse than predicted"),
+        (lambda x: np.floor(x * 10), 0.3, "fp64", "another branch"),
+        (lambda x: x * x - 1, 1, "fp64", "exact result is 0"),
+        (conjugate_gradients, (fp.gallery.hilbert(5).A, np.ones(5)), "fp64", "stays symmetric"),
+    ],
+)
+def test_a_stable_verdict_is_qualified(function, x, format, message):
+    d = fp.diagnose(function, x, format)
+    assert message in " ".join(d.warnings) and "not to blame" not in d.verdict
+
+
+def test_operations_that_are_exact_at_zero():
+    for function in (log_squared, lambda x: np.exp(x) - 1):
+        d = fp.diagnose(function, 0)
+        assert d.stable and not d.warnings
+
+
+def test_each_output_counts_relative_to_itself():
+    d = fp.diagnose(lambda x: np.log(1 + x), [1e-15, 1])
+    assert d.steps[0].forward == pytest.approx(1e15) and d.actual_digits < 1.1
+
+
+def test_search_reaches_the_small_numbers_of_a_narrow_format():
+    assert fp.search(log_squared, 1.0, "fp16").amplification > 1e4

@@ -116,7 +116,10 @@ def test_scaled_errors_refer_to_the_original_system():
 
 def test_command(cli, tmp_path):
     arguments = "refine randsvd:20:1e6 --solver gmres --gmres fp64 --preconditioner fp128 --scale".split()  # noqa: SIM905
-    assert "Converged." in cli(*arguments, "--plot", tmp_path / "a.png") and (tmp_path / "a.png").stat().st_size > 1000
+    assert (
+        "The run has converged." in cli(*arguments, "--plot", tmp_path / "a.png")
+        and (tmp_path / "a.png").stat().st_size > 1000
+    )
     found = json.loads(cli(*arguments, "--json"))
     assert found["converged"] and found["history"][1]["iterations"] > 1 and found["model"]["status"] == "converged"
     assert "--scale" in cli("refine", "pascal:12", "--plot", tmp_path / "b.png")

@@ -36,9 +36,7 @@ print("\nWhere the model is off by more than 10 in η, with its ratio and that o
 for row in real.rows + gallery.rows:
     for model, worst in zip(*(ratios([row], name, "eta") for name in ("model", "worst")), strict=True):
         if not 0.1 <= model <= 10:
-            print(
-                f"{row['problem']:<22}{row['precision']:>3} bits  {model:9.2g}{worst:9.2g}  pivots agree: {row['same_pivots']}"
-            )
+            print(f"{row['problem']:<22}{row['precision']:>3} bits  {model:9.2g}{worst:9.2g}")
 print("Breakdowns:", [(row["problem"], row["precision"]) for row in real.rows + gallery.rows if row["status"] != "ok"])
 
 print("\nMedian ratios in η on random matrices:")

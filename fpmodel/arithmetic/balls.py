@@ -73,7 +73,7 @@ class Balls(CheckedMachine):
     def signs(self, W: Work) -> NDArray[np.int8]:
         return each(lambda x: 0 if not x else 1 if x.mid() > 0 else -1, W[..., 0]).astype(np.int8)
 
-    def perturbed(self, W: Work, K: NDArray[Any], exponent: int, out: Work | None = None) -> Work:
+    def perturbed(self, W: Work, K: NDArray[Any], exponent: int) -> Work:
         result, nonzero = copy(W), W[:, :, 0].astype(bool)
         factors, residue = K[nonzero].astype(object) + 2**-exponent, pow(2, exponent, self.prime)
         with precision(self.bits):

@@ -74,8 +74,8 @@ class CheckedMachine(ABC):
         """The signs of the values as they stand, with no check."""
 
     @abstractmethod
-    def perturbed(self, W: Work, K: NDArray[Any], exponent: int, out: Work | None = None) -> Work:
-        """The entries w·(1 + k·2^exponent), for a matrix of integers K. `out` may be reused to hold them."""
+    def perturbed(self, W: Work, K: NDArray[Any], exponent: int) -> Work:
+        """The entries w·(1 + k·2^exponent), for a matrix of integers K."""
 
     @abstractmethod
     def roots(self, W: Work) -> Work:

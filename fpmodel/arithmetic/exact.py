@@ -1,6 +1,7 @@
 """Exact means checked: a question is put to ever higher precisions until one of them can vouch for its answer."""
 
 import logging
+import threading
 from collections.abc import Callable, Iterator
 from typing import Generic, TypeVar
 
@@ -46,16 +47,17 @@ class Shared(Generic[S]):
     """An exact result that is computed once on each rung that needs it, however many questions are asked of it."""
 
     def __init__(self, compute: Callable[[CheckedMachine], S]) -> None:
-        self._compute = compute
+        self._compute, self._lock = compute, threading.Lock()
         self._results: dict[int, S | None] = {}
 
     def on(self, machine: CheckedMachine) -> S:
-        if machine.bits not in self._results:
-            try:
-                # A stream of its own keeps the result the same, whichever question comes first.
-                self._results[machine.bits] = self._compute(next(_rungs(machine.bits, stream=1)))
-            except Undecided:
-                self._results[machine.bits] = None
+        with self._lock:
+            if machine.bits not in self._results:
+                try:
+                    # A stream of its own keeps the result the same, whichever question comes first.
+                    self._results[machine.bits] = self._compute(next(_rungs(machine.bits, stream=1)))
+                except Undecided:
+                    self._results[machine.bits] = None
         result = self._results[machine.bits]
         if result is None:
             raise Undecided

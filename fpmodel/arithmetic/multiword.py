@@ -13,7 +13,7 @@ from . import ratio
 from .checked import CheckedMachine, Measured, Undecided, require
 from .data import Data
 from .formats import NAMED, Format, fits_binary64
-from .machine import Work, allocate, store
+from .machine import Work, allocate, allocate_like, labels_of, store
 from .magnitudes import Magnitudes
 from .ratio import Scalar
 from .rounding import Rounding
@@ -81,19 +81,28 @@ class Multiword(CheckedMachine):
     def signs(self, W: Work) -> NDArray[np.int8]:
         return (W[..., 0] > 0).astype(np.int8) - (W[..., 0] < 0)
 
-    def perturbed(self, W: Work, K: NDArray[Any], exponent: int, out: Work | None = None) -> Work:
+    def perturbed(self, W: Work, K: NDArray[Any], exponent: int) -> Work:
         from fpmodel_kernels.perturb import perturb
 
-        result, fl, unit = allocate(*W.shape) if out is None else out, self.operator(), 2.0**exponent
-        residue = self._centred(self.residue(unit))
+        result, fl = allocate_like(W), self.operator()
 
         def run(columns: slice) -> None:
             chunk = np.asfortranarray(K[:, columns, None], np.float64)
-            fl_here = fl._replace(key=draws.scramble(draws.site(fl.key, columns.start)) >> 1)
-            perturb(fl_here, W[:, columns], chunk, unit, residue, result[:, columns], (0, chunk.shape[1]))
+            perturb(fl, W[:, columns], chunk, *self._unit(exponent), result[:, columns], columns.start)
 
         run_all(functools.partial(run, columns) for columns in _chunks(W))
         return result
+
+    def substitute_perturbed(self, T: Work, K: NDArray[Any], exponent: int, X: Work) -> None:
+        """Solve for one column with both of the packed LU factors in `perturbed(T, K, exponent)`, in little memory."""
+        from fpmodel_kernels.perturb import substitute_perturbed
+
+        multiples, scratch = np.asfortranarray(K[:, :, None], np.float64), allocate(len(T), 16, T.shape[2])
+        for lower in (True, False):
+            substitute_perturbed(self.operator(), T, multiples, *self._unit(exponent), X, lower, labels_of(X), scratch)
+
+    def _unit(self, exponent: int) -> tuple[float, float]:
+        return 2.0**exponent, self._centred(self.residue(2.0**exponent))
 
     def roots(self, W: Work) -> Work:
         result, fl = allocate(*W.shape), ScalarRounder(Format(self.bits + 10), "nearest")
@@ -113,7 +122,8 @@ class Multiword(CheckedMachine):
 
     def _errors(self, W: Work) -> NDArray[np.float64]:
         with np.errstate(over="ignore"):
-            errors: NDArray[np.float64] = np.abs(W[..., -3]) + np.abs(W[..., -2])
+            errors: NDArray[np.float64] = np.abs(W[..., -3])
+            errors += np.abs(W[..., -2])
         if not (np.isfinite(errors).all() and np.isfinite(W[..., 0]).all()):
             raise Undecided
         return errors

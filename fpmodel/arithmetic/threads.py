@@ -51,10 +51,11 @@ def run_all(tasks: Iterable[Callable[[], object]], parallel: bool = True) -> Non
     futures = [_pool(helpers).submit(work) for _ in range(min(helpers, len(queue) - 1))]
     try:
         work()
-    finally:
+    except Exception:
+        wait([future for future in futures if not future.cancel()])
+        raise
+    finally:  # Ctrl-C does not wait for the others' tasks.
         started = [future for future in futures if not future.cancel()]
-        if started:
-            wait(started)
     for future in started:
         future.result()
 

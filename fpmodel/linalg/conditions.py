@@ -44,8 +44,15 @@ def largest_ratio(vector: Measured, weights: Magnitudes) -> Any:
 
 def triangles(machine: CheckedMachine, factors: Factors) -> tuple[Measured, Measured]:
     """|L| and |U|."""
-    whole = machine.measure(factors.packed)
-    L, U = whole.select(lambda x: np.tril(x, -1)), whole.select(np.triu)
+    below = np.asfortranarray(np.tri(len(factors.packed), k=-1, dtype=bool))
+
+    def take_lower(x: NDArray[Any]) -> NDArray[Any]:
+        lower = np.where(below, x, 0)
+        np.copyto(x, 0, where=below)
+        return lower
+
+    U = machine.measure(factors.packed)
+    L = U.select(take_lower)
     np.fill_diagonal(L.size.values, 1.0)
     return L, U
 

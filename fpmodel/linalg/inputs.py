@@ -19,6 +19,8 @@ def finite_data(x: Any, name: str) -> Data:
 
 
 def square_matrix(A: Any, name: str = "A") -> Data:
+    if hasattr(A, "parameters") and hasattr(A, "b"):
+        raise InputError(f"{name} is a whole problem. Pass its matrix and its right-hand side, as p.A and p.b.")
     data = as_data(A, name)
     if data.size == 0:
         raise InputError(f"{name} is empty: its shape is {data.shape}.")

@@ -18,6 +18,7 @@ from .stages import arguments
 
 Point = NDArray[np.float64]
 
+_REACH = 500  # Without bounds, inputs are normal numbers of the format with exponents of at most this size.
 _DECADES = 2.0  # how far a start is scattered
 
 
@@ -35,8 +36,7 @@ class Space:
         self.shapes = [part.shape for part in parts]
         self._round = Arithmetic(Format(min(format.precision, 53)))
         self.x0 = np.concatenate([part.astype(np.float64).ravel() for part in parts])
-        # Within the square roots of the range, no product of two inputs over- or underflows.
-        top, self._tiny = 2.0 ** (min(format.emax, 1000) // 2), 2.0 ** (max(format.emin, -1000) // 2)
+        top, self._tiny = 2.0 ** min(format.emax, _REACH), 2.0 ** max(format.emin, -_REACH)
         reach, size = np.maximum(np.abs(self.x0), top), np.full(len(self.x0), np.abs(self.x0).max() or 1.0)
         self.bounded = bounds is not None
         self.limits = self._limits(bounds) if self.bounded else (-reach, reach)

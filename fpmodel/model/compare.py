@@ -1,5 +1,6 @@
 """The model beside the full run."""
 
+import logging
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ from .method import choose, u_star
 from .perturbed import worst_and_typical
 from .results import Bound, Comparison
 from .rounded import round_intermediate
+
+_MANY_STEPS = 50
 
 
 def compare(
@@ -44,6 +47,8 @@ def compare(
     (False, 'growth')
     """
     fl, chosen, steps = as_arithmetic(fl), choose(method, pivoting), integer("steps", steps, least=0)
+    if steps > _MANY_STEPS:
+        logging.getLogger(__name__).warning("The model needs more bits with each of %d steps, which takes long.", steps)
     if flag("chain", chain) and chosen.name != "lu":
         raise InputError(f"The componentwise chain is an estimate for LU, and not for {chosen.title}.")
     A = square_matrix(A)

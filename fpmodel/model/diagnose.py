@@ -36,7 +36,7 @@ class Step(Place):
     """The most harmful rounding of a line, among the `count` that it does. All three figures are in units of u.
 
     `amplification` is the smallest relative change of inputs and outputs that explains its effect, `backward` that of
-    the inputs alone, and `forward` is the effect itself, relative to the result in the maximum norm.
+    the inputs alone, and `forward` is the effect itself, on the output that it changes most, relatively.
     """
 
     amplification: float

@@ -34,9 +34,14 @@ class Finding(NamedTuple):
     advice: str
 
 
+def _multiple(n: int) -> float:
+    """Independent roundings add up like √n."""
+    return max(10, 3 * math.sqrt(n))
+
+
 def threshold(n: int, u: Any) -> Any:
-    """The largest backward error that counts as stable. Independent roundings add up like √n."""
-    return min(max(10, 3 * math.sqrt(n)) * u, real(0.25))
+    """The largest backward error that counts as stable."""
+    return min(_multiple(n) * u, real(0.25))
 
 
 def explained(c: Comparison, method: Method, widened: Callable[[], Solution | None]) -> Comparison:
@@ -92,7 +97,8 @@ def _bits(amplification: Any) -> int:
 
 def _unstable(c: Comparison, run: Solution) -> str:
     kind = "stable normwise, but not componentwise" if run.eta <= c.threshold else "not backward stable"
-    return f"The full run is {kind}: {_in_u(c, run, 'eta')} and {_in_u(c, run, 'omega')}."
+    limit = "1/4" if c.threshold == 0.25 else f"{show(_multiple(c.n))}·u"
+    return f"The full run is {kind}: {_in_u(c, run, 'eta')} and {_in_u(c, run, 'omega')}, against a limit of {limit}."
 
 
 def _range_matters(run: Solution, wide: Solution | None) -> bool:
@@ -111,7 +117,7 @@ def _failing_pivot(run: Solution) -> int:
 
 
 def _range(c: Comparison, method: Method, wide: Solution | None) -> Finding:
-    verdict, precision = f"The range of {c.format.name} is to blame", c.format.precision
+    verdict, precision = f"The range{f' of {c.format.name}' * c.format.name.isalnum()} is to blame", c.format.precision
     advice = (
         "Scaling has not been enough: take a wider format" if c.scale else "Scale the system (--scale, or scale=True)"
     )
@@ -149,8 +155,8 @@ def _precision(c: Comparison, method: Method, run: Solution) -> Finding:
         return blamed if grows and terms[suspect.term] > terms["cond_A"] else _too_few_bits(c)
     if grows and run.eta > c.threshold:
         return blamed
-    if run.omega <= 10 * c.u:
-        return _too_few_bits(c)
+    if run.omega <= _multiple(c.n) * c.u:
+        return Finding("precision", f"The precision is to blame: u is {show(c.u)}.", "Add bits.")
     if c.steps and terms["cond_A"] * c.u >= _WRONG:
         return _too_few_bits(c, "Refinement cannot converge. ")
     if run.eta <= c.threshold and terms["sigma"] >= _LARGE:

@@ -100,9 +100,9 @@ class Method(ABC):
         solver: Solver = replace(w, packed=packed)
         return solver
 
-    def perturbed(self, machine: CheckedMachine, w: Any, K: Pattern, exponent: int, spare: Work) -> Solver:
-        """w∘(1 + K·2^exponent), which may be kept in `spare`."""
-        return self.holding(w, machine.perturbed(w.packed, K, exponent, spare))
+    def perturbed(self, machine: CheckedMachine, w: Any, K: Pattern, exponent: int) -> Solver:
+        """w∘(1 + K·2^exponent)."""
+        return self.holding(w, machine.perturbed(w.packed, K, exponent))
 
     @abstractmethod
     def worst(self, exact: Exact, B: Work) -> dict[str, Pattern]:

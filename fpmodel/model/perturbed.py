@@ -1,44 +1,41 @@
 """`worst` and `typical`: the model under perturbations |Δw| ≤ u|w|, each really applied and measured."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..arithmetic.checked import CheckedMachine
-from ..arithmetic.exact import exactly
-from ..arithmetic.machine import Work, allocate_like
+from ..arithmetic.exact import QUAD_DOUBLE, exactly
 from ..arithmetic.magnitudes import figure
 from ..arithmetic.public import Arithmetic
 from ..arithmetic.ratio import Ratio, exact, regular
+from ..arithmetic.threads import run_all
 from .analysis import Analysis, bits_for
 from .method import Pattern, Solver
 from .results import Perturbed
 
 SAMPLES = 15
 SEARCH_STEPS = 3
+_SMALL = 200  # Below this order a run is mostly Python, which threads do not speed up.
 _GRID = 15  # a random perturbation is a multiple of u·2^-15
 
 Trial = dict[str, Any]
 
 
 class Trials:
-    """Runs of the model at one unit roundoff. Each begins on the rung that the one before it needed."""
+    """Runs of the model at one unit roundoff. Each begins on the rung that the first needed."""
 
     def __init__(self, analysis: Analysis, fl: Arithmetic, steps: int) -> None:
         u = regular(exact(fl.u))
         assert isinstance(u, Ratio)
         self._analysis, self._steps, self._exponent = analysis, steps, u.exponent()
         self._bits = bits_for(fl.format.precision, steps)
-        self._spare: Work | None = None
         self.errors = ["eta", "omega", *["eta2"] * analysis.method.two_norm]
 
     def _solver(self, machine: CheckedMachine, K: Pattern, shift: int) -> Solver:
-        w = self._analysis.w.on(machine)
-        if self._spare is None or machine.bits != self._bits:
-            self._spare = allocate_like(w.packed)
-        self._bits = machine.bits
-        return self._analysis.method.perturbed(machine, w, K, self._exponent - shift, self._spare)
+        return self._analysis.method.perturbed(machine, self._analysis.w.on(machine), K, self._exponent - shift)
 
     def run(self, K: Pattern, shift: int = 0) -> Trial:
         """The errors, and σ, when the intermediate is multiplied by 1 + K·u·2^-shift."""
@@ -46,9 +43,20 @@ class Trials:
         def question(machine: CheckedMachine) -> Trial:
             X = self._analysis.solve(machine, self._solver(machine, K, shift), self._steps)
             found = self._analysis.system.residual(machine, X)
-            return {name: getattr(found, name)() for name in [*self.errors, "sigma"]}
+            return {name: getattr(found, name)() for name in [*self.errors, "sigma"]} | {"bits": machine.bits}
 
         return exactly(question, self._bits)
+
+    def run_each(self, patterns: Sequence[Callable[[], Pattern]], shift: int) -> list[Trial]:
+        found = [self.run(patterns[0](), shift)] * len(patterns)
+        self._bits = found[0]["bits"]
+
+        def run(place: int) -> None:
+            found[place] = self.run(patterns[place](), shift)
+
+        is_worth_threads = self._analysis.system.n > _SMALL and self._bits <= QUAD_DOUBLE
+        run_all((partial(run, place) for place in range(1, len(patterns))), is_worth_threads)
+        return found
 
     def aimed_at_last_step(self, K: Pattern, error: str) -> Pattern:
         """The signs that do most harm to the last correction, given the residual that K leaves for it.
@@ -70,7 +78,9 @@ def worst_and_typical(analysis: Analysis, fl: Arithmetic, steps: int) -> tuple[P
         broken = Perturbed(status=analysis.failure.status, reason=str(analysis.failure))
         return broken, broken
     trials = Trials(analysis, fl, steps)
-    samples = [trials.run(K, _GRID) for K in _random_patterns(analysis.system.n, fl.seed or 0)]
+    samples = trials.run_each(
+        [partial(_random_pattern, analysis.system.n, fl.seed or 0, i) for i in range(SAMPLES)], _GRID
+    )
     typical = {error: sorted(samples, key=lambda trial: trial[error])[SAMPLES // 2] for error in trials.errors}
     worst = {error: trials.run(K) for error, K in analysis.worst_signs.items()}
     if steps:
@@ -85,13 +95,13 @@ def worst_and_typical(analysis: Analysis, fl: Arithmetic, steps: int) -> tuple[P
     return _figures(worst), _figures(typical)
 
 
-def _random_patterns(n: int, seed: int) -> Iterator[Pattern]:
+def _random_pattern(n: int, seed: int, place: int) -> Pattern:
     """Independent entries, uniform on the integers of magnitude below 2^15."""
-    stream = np.random.PCG64(seed)  # Unlike the methods of Generator, its raw output is the same in every release.
-    for _ in range(SAMPLES):
-        K = stream.random_raw(-(-n * n // 4)).astype("<u8", copy=False).view("<i2")[: n * n]
-        K[K == -(2**_GRID)] = 0
-        yield K.reshape(n, n).T
+    # Unlike the methods of Generator, the raw output of PCG64 is the same in every release of NumPy.
+    words = -(-n * n // 4)
+    K = np.random.PCG64(seed).advance(place * words).random_raw(words).astype("<u8", copy=False).view("<i2")[: n * n]
+    K[K == -(2**_GRID)] = 0
+    return K.reshape(n, n).T
 
 
 def _figures(chosen: dict[str, Trial]) -> Perturbed:

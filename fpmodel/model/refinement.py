@@ -130,7 +130,8 @@ class _Rule:
     def _rate(self, errors: list[float], status: str) -> float:
         if status == "converged":  # The last steps measure the floor, and not the rate.
             floor = 10 * max(self.u, min(errors))
-            errors = errors[: max(2, sum(error > floor for error in errors))]
+            above = next(step for step, error in enumerate(errors) if error <= floor)
+            errors = errors[: above if above > 2 and errors[above - 1] < errors[0] else max(above + 1, 2)]
         if len(errors) < 2 or not errors[0]:
             return math.nan
         return float((real(errors[-1]) / errors[0]) ** (1 / (len(errors) - 1)))

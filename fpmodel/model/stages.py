@@ -32,6 +32,8 @@ def run(domain: Domain, stages: Sequence[Stage], value: Any) -> Any:
                 raise domain.escape from None
             if getattr(domain, "undecided", False):
                 raise Undecided from None
+            if isinstance(error, TypeError) and "'Scalar' object cannot be interpreted" in str(error):
+                error.add_note("Every input is a real number that is rounded. Bind a count as a constant, by a lambda.")
             raise
         if domain.escape:
             raise domain.escape

@@ -2,13 +2,16 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from ..arithmetic import ratio
 from ..arithmetic.arrays.exact import settled
-from ..arithmetic.arrays.reals import ZERO, Real
-from ..arithmetic.arrays.traced import Node, Site, Traced, slopes
+from ..arithmetic.arrays.reals import ZERO, Real, real_of
+from ..arithmetic.arrays.traced import Node, Site, Traced, Vector, accumulate, slopes
+from ..arithmetic.data import each
 from ..arithmetic.errors import InputError
 from ..arithmetic.magnitudes import show
 from ..arithmetic.modes import MODES
@@ -16,7 +19,7 @@ from ..arithmetic.public import Arithmetic
 from .causes import Causes, to_float
 from .diagnose import Diagnosis, Exposure, Step
 from .linearised import at_input
-from .stages import Stage
+from .stages import Stage, arguments
 from .watched import Reality, digits
 
 _EXPOSURES = 3  # so many of the worst lines are followed to where their error shows
@@ -42,7 +45,8 @@ class Trace:
         if not self.at.outputs:
             raise InputError("The function returns no real numbers.")
         effects, outputs = self.at.effects, self.at.outputs
-        self.size = _largest(outputs)
+        # Each output counts relative to itself, and one that is zero relative to the largest.
+        self.sizes = [abs(y) if y else _largest(outputs) for y in outputs]
         self.causes = Causes([*self.at.columns, *({i: y} for i, y in enumerate(outputs) if y)], len(outputs))
         self.roundings = [node for node in self.domain.nodes if node.site is not None]
         if len(outputs) == 1:
@@ -69,15 +73,26 @@ class Trace:
         return self.worst_of(np.arange(len(self.roundings)))[0] if self.roundings else 0.0
 
     def forward(self, node: Node) -> float:
-        return _ratio(_largest(self.at.effects[node.index].values()), self.size)
+        return max((abs(_ratio(x, self.sizes[i])) for i, x in self.at.effects[node.index].items()), default=0.0)
 
-    def condition(self) -> float:
-        """‖|J||x|‖ / ‖f‖."""
+    def condition(self, columns: Sequence[Vector] | None = None) -> float:
+        """The largest of (|J||x|)ᵢ / |fᵢ|."""
         sums: dict[int, Real] = defaultdict(lambda: ZERO)
-        for column in self.at.columns:
+        for column in self.at.columns if columns is None else columns:
             for i, x in column.items():
                 sums[i] += abs(x)
-        return _ratio(_largest(sums.values()), self.size)
+        return max((_ratio(total, self.sizes[i]) for i, total in sums.items()), default=0.0)
+
+    def symmetric_condition(self, x: Any) -> float:
+        """The condition if the symmetric matrices among the inputs stay symmetric."""
+        columns, first = [dict(column) for column in self.at.columns], 0
+        for A in arguments(x):
+            if A.ndim == 2 and len(A) == A.shape[1] and each(ratio.equal, A, A.T).all():
+                for i, j in zip(*np.triu_indices(len(A), 1), strict=True):
+                    accumulate(columns[first + i * len(A) + j], real_of(1), columns[first + j * len(A) + i])
+                    columns[first + j * len(A) + i] = {}
+            first += A.size
+        return self.condition(columns)
 
     def steps(self, threshold: float) -> list[Step]:
         by_line = defaultdict(list)
@@ -123,7 +138,7 @@ class Trace:
         squares: dict[int, float] = defaultdict(float)
         for node in nodes:
             for i, effect in self.at.effects[node.index].items():
-                squares[i] += min(abs(_ratio(effect * u, self.size)), 1e100) ** 2
+                squares[i] += min(abs(_ratio(effect * u, self.sizes[i])), 1e100) ** 2
         return math.sqrt(max(squares.values(), default=0))
 
     def beyond_first_order(self, u: float) -> Site | None:
@@ -132,7 +147,7 @@ class Trace:
         for node in self.domain.nodes:
             own = u if node.site or node.operation == "input" else 0.0
             carried = [errors[x.index] if type(x) is Node else 0.0 for x in node.operands]
-            curved = {"add": [], "sub": [], "neg": [], "mul": [min(carried, default=0)], "div": carried[1:]}
+            curved = {"add": [], "sub": [], "neg": [], "same": [], "mul": [min(carried, default=0)], "div": carried[1:]}
             if max(curved.get(node.operation, carried), default=0) > _FIRST_ORDER and self.at.effects[node.index]:
                 return node.site
             if node.operands and node.operation not in ("mul", "div", "neg"):
@@ -153,15 +168,27 @@ def diagnosis(function: Stage, x: Any, fl: Arithmetic, threshold: float, limit: 
         trace = Trace(function, x, fl, limit)
         steps, condition, predicted = trace.steps(threshold), trace.condition(), trace.predicted_error(fl.u)
         if not realities:
-            realities.append(Reality(function, x, fl))
+            realities.append(Reality(function, x, fl, len(trace.domain.decisions)))
         [reality], amplification = realities, steps[0].amplification if steps else 0.0
-        warnings = reality.warnings(trace.domain.decisions)
-        if site := trace.beyond_first_order(float(fl.u)):
+        warnings, actual = (
+            reality.warnings(trace.domain.decisions),
+            reality.correct_digits(trace.at.outputs, trace.sizes),
+        )
+        if not any(trace.at.outputs):
+            warnings += ["The exact result is 0, so an error relative to it is infinite."] * (predicted > 0)
+        elif site := trace.beyond_first_order(float(fl.u)):
             warnings.append(
                 f"u is too large for first order to hold: an operand in line {site.line} has no correct digit."
             )
         elif predicted > _FIRST_ORDER:
-            warnings.append("u is too large for first order to hold: the result has no correct digit.")
+            warnings.append("u is too large for first order to hold: no digit of the result is predicted to be right.")
+        if not warnings and actual < digits(predicted) - 1:
+            warnings.append("The full run is far worse than predicted: many roundings add up with one sign.")
+        if condition > threshold * (symmetric := trace.symmetric_condition(x)) > 0:
+            warnings.append(
+                f"If the matrix stays symmetric, the condition is only {show(symmetric)}. The code may rely on "
+                "that, and then its errors are not excused: pass one triangle, or bind the matrix as a constant."
+            )
         return Diagnosis(
             format=fl.format,
             u=fl.u,
@@ -170,7 +197,7 @@ def diagnosis(function: Stage, x: Any, fl: Arithmetic, threshold: float, limit: 
             amplification=amplification,
             condition=condition,
             predicted_digits=digits(predicted),
-            actual_digits=reality.correct_digits(trace.at.outputs, trace.size),
+            actual_digits=actual,
             operations=len(trace.roundings),
             steps=tuple(steps),
             verdict=_verdict(steps, condition, threshold, bool(warnings)),
@@ -185,8 +212,9 @@ def _verdict(steps: list[Step], condition: float, threshold: float, has_warnings
     if not steps or steps[0].amplification <= threshold:
         verdict = f"Stable at this input: no rounding is amplified more than {show(threshold)} times."
         if condition > threshold:
-            verdict += f" The problem is ill-conditioned ({show(condition)}), for which the algorithm is not to blame."
-        return verdict + " That is the model's view, which the warnings qualify." * has_warnings
+            verdict += f" With each input free to vary, the problem is ill-conditioned ({show(condition)})"
+            verdict += "." if has_warnings else ", for which the algorithm is not to blame."
+        return verdict + " That is the view of first order: mind the warnings." * has_warnings
     step = steps[0]
     verdict = (
         f"Unstable at this input: rounding {step.expression or step.operation} in line {step.line} loses information. "

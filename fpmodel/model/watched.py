@@ -1,7 +1,8 @@
 """A full run of a user's function that notes its branches, overflows and underflows."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -35,17 +36,34 @@ def digits(error: float) -> float:
     return math.inf if error == 0 else max(0.0, -math.log10(error))
 
 
+class _Endless(BaseException):
+    """Not an Exception, so that the user's code does not catch it."""
+
+
 class Watched(Rounded):
-    def __init__(self, fl: Arithmetic) -> None:
+    def __init__(self, fl: Arithmetic, most_decisions: int) -> None:
         super().__init__(fl, Sums(), sealed=True)
         self.decisions: list[tuple[int, Any]] = []
-        self.begun = False
+        self.begun, self._most, self._is_inside = False, most_decisions, False
         self.events: dict[str, str] = {}
         self._normal, self._largest = (ratio.exact(x) for x in (fl.format.smallest_normal, fl.format.largest))
 
     def decided(self, outcome: Any) -> Any:
-        self.decisions.append((calling_frame().f_lineno, np.array(outcome)))
+        if not self._is_inside:
+            self.decisions.append((calling_frame().f_lineno, np.array(outcome)))
+        if len(self.decisions) > self._most:
+            raise _Endless(
+                f"The full run does not end: it is stopped in line {self.decisions[-1][0]}, after {self._most} tests."
+            )
         return outcome
+
+    @contextmanager
+    def named(self, library: str) -> Iterator[None]:
+        outer, self._is_inside = self._is_inside, True
+        try:
+            yield
+        finally:
+            self._is_inside = outer
 
     def enter(self, x: Any) -> NDArray[Any]:
         return self._watch("convert", super().enter(x), as_data(x))
@@ -92,8 +110,8 @@ class Watched(Rounded):
 class Reality:
     """What really happens to a function in an arithmetic."""
 
-    def __init__(self, function: Stage, x: Any, fl: Arithmetic) -> None:
-        self._domain, self._failure = Watched(fl), ""
+    def __init__(self, function: Stage, x: Any, fl: Arithmetic, exact_decisions: int) -> None:
+        self._domain, self._failure = Watched(fl, 10_000 + 10 * exact_decisions), ""
         self._results: list[Any] = []
 
         def begin(*given: Any) -> Any:
@@ -102,6 +120,8 @@ class Reality:
 
         try:
             self._results = numbers(full_run(self._domain, [begin, function], x))
+        except _Endless as endless:
+            self._failure = str(endless)
         except Escape:
             raise
         except Exception as error:  # The exact run went through, so rounding is the cause.
@@ -118,8 +138,8 @@ class Reality:
                 break
         return [*found, self._failure] if self._failure else found
 
-    def correct_digits(self, exact: Sequence[Real], size: Real) -> float:
+    def correct_digits(self, exact: Sequence[Real], sizes: Sequence[Real]) -> float:
         if len(self._results) != len(exact) or not all(map(ratio.is_finite, self._results)):
             return 0.0
-        errors = [error for value, y in zip(self._results, exact, strict=True) if (error := real_of(value) - y)]
-        return digits(max((abs(to_float(error / size)) if size else math.inf for error in errors), default=0))
+        errors = ((real_of(value) - y, size) for value, y, size in zip(self._results, exact, sizes, strict=True))
+        return digits(max((abs(to_float(e / size)) if size else math.inf for e, size in errors if e), default=0))

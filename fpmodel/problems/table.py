@@ -44,6 +44,12 @@ def parse(lines: list[str], source: str, hints: Hints, is_vector: bool) -> NDArr
 
 
 def _matrix(lines: list[str], hints: Hints, is_vector: bool) -> NDArray[Any]:
+    names = [index for index, line in enumerate(lines, 1) if line.startswith("# name:")]  # as Octave saves variables
+    for index, line in enumerate(lines, 1):
+        if index in names[1:] or (
+            line.startswith("# type:") and line.split(":")[1].strip() not in ("matrix", "scalar")
+        ):
+            raise _Fault(index, "Of Octave's text files, only one with a single dense matrix is read. Use save -v7.")
     lines = [_COMMENT.sub("", line) for line in lines]
     pasted = _PASTED.fullmatch("\n".join(lines))
     rows = _pasted_rows(pasted) if pasted else _rows(lines, hints, is_vector)

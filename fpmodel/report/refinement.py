@@ -35,11 +35,11 @@ def page(r: Refinement, name: str = "") -> Page:
     return [
         f"{name}{', ' * bool(name)}{_heading(r)}" + f"; seed {r.seed}" * (r.seed is not None),
         Table(header, rows, ">" * len(header)) if rows else "",
-        f"{_outcome(r).capitalize()}. {r.reason} {_advice(r)}".strip(),
+        f"The run has {_outcome(r)}. {r.reason} {_advice(r)}".strip(),
         (
             f"The model, in which only L and U are rounded, has {_outcome(r.model)}. {r.model.reason}",
             f"Contraction of the forward error per step: {predicted} in the model, {observed} observed.",
-        )[: 1 + bool(rows)],
+        )[: 1 + (r.rate == r.rate or r.model.rate == r.model.rate)],
     ]
 
 

@@ -35,7 +35,8 @@ def page(t: Sweep, targets: dict[str, float] | None = None) -> Page:
         f"{count} {status.replace('_', ' ')}" for status, count in Counter(row["status"] for row in t.rows).items()
     )
     result: Page = [
-        f"{len(t.rows)} cases{': ' * bool(counts)}{counts}." + f" {t.missing} more are not done." * (t.missing > 0)
+        f"{len(t.rows)} case{'s' * (len(t.rows) != 1)}{': ' * bool(counts)}{counts}."
+        + f" {t.missing} more are not done." * (t.missing > 0)
     ]
     for error in errors_of(t.rows):
         rows = [row for row in t.rows if (row["cut"] is None) == (error != "forward")]

@@ -62,7 +62,10 @@ class Value:
     _data: NDArray[Any]
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, out: Any = (), **options: Any) -> Any:
-        domain, name = domain_of((*inputs, *out)), f"numpy.{ufunc.__name__}" + f".{method}" * (method != "__call__")
+        domain, name = (
+            domain_of((*inputs, *out)),
+            "numpy." * hasattr(np, ufunc.__name__) + ufunc.__name__ + f".{method}" * (method != "__call__"),
+        )
         if method == "outer" and ufunc in HANDLERS:
             a, b = (unwrap(domain, x) for x in inputs)
             method, inputs = "__call__", (wrap(domain, a.reshape(a.shape + (1,) * b.ndim)), wrap(domain, b))
@@ -106,7 +109,9 @@ class Value:
     def __ceil__(self) -> int:
         return self._integer(np.ceil)
 
-    def __round__(self) -> int:
+    def __round__(self, ndigits: int | None = None) -> int:
+        if ndigits is not None:
+            raise unsupported("Rounding to decimal digits", self._domain)
         return self._integer(np.rint)
 
     __trunc__ = __int__
@@ -119,7 +124,9 @@ class Value:
         return f"array({text}, {self._domain.name!r})"
 
     def __str__(self) -> str:
-        return str(self._domain.values(self._data)[()])
+        value: Any = self._domain.values(self._data)[()]
+        # mpmath would print only the digits of its global precision.
+        return str(value.context.nstr(value, max(15, value.bc * 3 // 10 + 2)) if hasattr(value, "_mpf_") else value)
 
     def __format__(self, spec: str) -> str:
         return format(self._domain.values(self._data)[()], spec)
@@ -335,6 +342,9 @@ def array(x: Any, fl: Any, *, summation: str = "recursive", accumulator: Any = N
 
     Sums and products of matrices add their terms by "recursive", "pairwise" or "compensated" summation, in the
     format of the `accumulator` if there is one. What is not supported raises a TypeError.
+
+    What NumPy converts without asking, as in `plain.dot(a)` or `np.sum([a[0], a[1]])`, cannot be told from `np.asarray`
+    and leaves the format. Inside an `Algorithm` that is caught too.
 
     >>> a = array(np.ones(3000), "fp16")
     >>> print(a.sum(), a.sum(summation="pairwise"), a.sum(accumulator="fp32"))

@@ -92,6 +92,10 @@ class Domain(ABC):
         """A count or an integer exponent, which is an operand as it is."""
         return self.enter(x)
 
+    def enter_limit(self, x: Any) -> NDArray[Any]:
+        """A constant that is only compared with. Beyond the range it stays as large as it is."""
+        return self.enter(x)
+
     def enter_scalar(self, x: float) -> Any:
         return self.enter(x).item()
 
@@ -159,6 +163,9 @@ class Rounded(Domain):
 
     def unrounded(self, x: Any) -> NDArray[Any]:
         return as_data(x)
+
+    def enter_limit(self, x: Any) -> NDArray[Any]:
+        return next_rounding(self.fl, trap=self.fl.format.overflow != "inf").apply("convert", as_data(x, "An operand"))
 
     def enter_scalar(self, x: float) -> Any:
         if self._low <= abs(x) < self._high and abs(x) <= 2**53:

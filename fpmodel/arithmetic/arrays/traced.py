@@ -141,7 +141,13 @@ class Traced(Exact):
             self._library = outer
 
     def as_one_step(self, result: Any) -> Any:
-        self.cuts.append([x for x in dict.fromkeys(result._data.flat) if type(x) is Node and x.site == self.site()])
+        # The entries are used inside the function too, so their last rounding needs nodes of its own.
+        site, data, cut = self.site(), result._data, list[Node]()
+        for index, x in np.ndenumerate(data):
+            if type(x) is Node and x:
+                data[index] = self._record(x, "same", (x,), site, x.varies)
+                cut.append(data[index])
+        self.cuts.append(cut)
         return result
 
     def decided(self, outcome: Any) -> Any:
@@ -184,8 +190,8 @@ def slopes(node: Node) -> tuple[Real, ...]:
     match node.operation:
         case "add" | "sub":
             return one, one if node.operation == "add" else -one
-        case "neg":
-            return (-one,)
+        case "same" | "neg":
+            return (one if node.operation == "same" else -one,)
         case "mul":
             return b, a
         case "div":
@@ -194,10 +200,10 @@ def slopes(node: Node) -> tuple[Real, ...]:
 
 
 def _never_rounds(operation: str, operands: tuple[Real, ...]) -> bool:
-    """Negation, adding the constant 0, and scaling by a constant power of two."""
+    """Negation, adding 0, scaling by a constant power of two, and functions that are 1 at 0."""
     constants = [x for x in (operands[1:] if operation == "div" else operands) if type(x) is not Node]
     if operation in ("add", "sub"):
-        return not all(constants)
+        return not all(operands)
     if operation in ("mul", "div"):
         return any(type(x.ball) is not float and x.ball.is_exact() and x.ball.bits() <= 1 for x in constants)
-    return operation == "neg"
+    return operation == "neg" or (operation in ("exp", "exp2", "cos", "cosh") and not operands[0])

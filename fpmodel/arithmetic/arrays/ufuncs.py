@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..data import each
-from .array import HANDLERS, Value, handles, unwrap, wrap
+from .array import HANDLERS, Value, handles, unwrap, values_in, wrap
 from .domain import Domain
 from .elementary import FUNCTIONS
 
@@ -53,10 +53,12 @@ def compare(domain: Domain, ufunc: Any, a: NDArray[Any], b: NDArray[Any]) -> Any
     return ufunc(a, b) if domain.compiled else ufunc(domain.order(a, b), 0)
 
 
+def _limit(domain: Domain, x: Any) -> NDArray[Any]:
+    return unwrap(domain, x) if next(values_in(x), None) is not None else domain.enter_limit(x)
+
+
 def _comparison(ufunc: Any, domain: Domain, a: Any, b: Any) -> Any:
-    # An infinite limit stays infinite, even in a format that would make it NaN or its largest number.
-    a, b = (domain.unrounded(x) if isinstance(x, float) and np.isinf(x) else unwrap(domain, x) for x in (a, b))
-    return domain.decided(compare(domain, ufunc, a, b))
+    return domain.decided(compare(domain, ufunc, _limit(domain, a), _limit(domain, b)))
 
 
 HANDLERS.update({ufunc: partial(_comparison, ufunc) for ufunc in _COMPARISONS})
@@ -104,6 +106,13 @@ def _sign(domain: Domain, a: Any) -> Any:
 
 
 def _whole(ufunc: Any, domain: Domain, a: Any) -> Any:
+    with domain.named(ufunc.__name__):
+        result = _to_integer(ufunc, domain, a)
+    domain.decided(domain.values(result._data))  # A jump is as good as a branch.
+    return result
+
+
+def _to_integer(ufunc: Any, domain: Domain, a: Any) -> Any:
     if domain.compiled:
         return wrap(domain, domain.enter(ufunc(a._data)))
     low, high = wrap(domain, domain.apply("floor", a._data)), -wrap(domain, domain.apply("floor", (-a)._data))
@@ -117,9 +126,9 @@ HANDLERS.update({ufunc: partial(_whole, ufunc) for ufunc in (np.floor, np.ceil, 
 
 
 def _extreme(ufunc: Any, domain: Domain, a: Any, b: Any) -> Any:
-    a, b = unwrap(domain, a), unwrap(domain, b)
+    a, b = _limit(domain, a), _limit(domain, b)
     if domain.compiled:
-        return wrap(domain, ufunc(a, b))
+        return wrap(domain, domain.enter(ufunc(a, b)))
     first_wins = compare(domain, np.greater_equal if ufunc in (np.maximum, np.fmax) else np.less_equal, a, b)
     return wrap(domain, np.where(first_wins | _is_nan(domain, a if ufunc in (np.maximum, np.minimum) else b), a, b))
 

@@ -54,9 +54,9 @@ class Cholesky(Method):
     def holding(self, w: Factors, packed: Work) -> Triangles:
         return Triangles(packed, packed)
 
-    def perturbed(self, machine: CheckedMachine, w: Factors, K: Pattern, exponent: int, spare: Work) -> Triangles:
+    def perturbed(self, machine: CheckedMachine, w: Factors, K: Pattern, exponent: int) -> Triangles:
         n, K = len(K), np.where(np.tri(len(K), dtype=bool), K, K.T)
-        upper = machine.perturbed(w.packed, K, exponent, spare)
+        upper = machine.perturbed(w.packed, K, exponent)
         lower = copy(upper)
         lower[range(n), range(n)] = machine.perturbed(machine.ones(n, 1), K.diagonal()[:, None], exponent)[:, 0]
         return Triangles(lower, upper)

@@ -1,6 +1,6 @@
 """Gaussian elimination, cut at L and U (sections 5 to 7 of the paper)."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,13 +14,26 @@ from ...linalg.conditions import chain, triangles
 from ...linalg.run import Run
 from ...linalg.scaling import Exponents
 from ..factor_terms import factor_terms, links
-from ..method import Exact, Method, Pattern, Suspect, Terms, no_bound_after, u_star
+from ..method import Exact, Method, Pattern, Solver, Suspect, Terms, no_bound_after, u_star
 from ..results import Bound
 
 _STRONGER_PIVOTING = {
     "none": "Pivot: partial pivoting keeps |L| at most 1.",
     "partial": "Pivot more strongly: rook or complete pivoting keeps the growth small.",
 }
+
+
+class _Perturbed(NamedTuple):
+    """Perturbed factors on a compiled rung, which are formed as they are used."""
+
+    w: Factors
+    K: Pattern
+    exponent: int
+
+    def solve(self, machine: Any, B: Work) -> Work:
+        Y = copy(B, self.w.rows)
+        machine.substitute_perturbed(self.w.packed, self.K, self.exponent, Y)
+        return copy(Y, np.argsort(self.w.columns))
 
 
 class Elimination(Method):
@@ -38,6 +51,9 @@ class Elimination(Method):
 
     def unscaling(self, w: Factors, rows: Exponents, columns: Exponents) -> Exponents:
         return np.where(np.tri(len(rows), k=-1, dtype=bool), rows[w.rows], -columns[w.columns]) - rows[w.rows, None]
+
+    def perturbed(self, machine: CheckedMachine, w: Factors, K: Pattern, exponent: int) -> Solver:
+        return _Perturbed(w, K, exponent) if machine.compiled else super().perturbed(machine, w, K, exponent)
 
     def worst(self, exact: Exact, B: Work) -> dict[str, Pattern]:
         # The residual is ΔL·y + L·ΔU·z with y = Uz, so row i can reach u·(|L - I||y| + |L||U||z|)ᵢ.
