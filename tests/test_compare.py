@@ -13,6 +13,7 @@ import fpmodel as fp
 import reference
 import samples
 from fpmodel.arithmetic import exact
+from fpmodel.arithmetic.public import replay
 from reference import EXACT, errors, norm, rational, rationals
 
 
@@ -228,3 +229,16 @@ def test_a_zero_right_hand_side():
     for method in ("lu", "inverse", "cholesky"):
         c = fp.compare([[2, 1], [1, 3]], [0, 0], "fp16", method, steps=1)
         assert c.stable and c.full.omega == c.model.eta == c.worst.omega == c.full.forward == 0
+
+
+@pytest.mark.parametrize(("kind", "method"), [("ties", "lu"), ("graded", "inverse"), ("definite integers", "cholesky")])
+def test_the_blocked_rungs_agree_with_proven_balls(kind, method, monkeypatch):
+    A, fl = samples.matrix(np.random.default_rng(5), 110, kind), fp.Arithmetic("fp64", "stochastic", seed=1)
+    found, rungs = fp.compare(A, None, replay(fl), method), exact._rungs
+    monkeypatch.setattr(exact, "_rungs", lambda bits, stream: rungs(max(bits, 512), stream))
+    proven = fp.compare(A, None, fl, method)
+    assert found.terms == close(proven.terms) and found.model.x == close(proven.model.x, 1e-15)
+    for name in ("worst", "typical", "model"):
+        assert (getattr(found, name).eta, getattr(found, name).omega) == close(
+            (getattr(proven, name).eta, getattr(proven, name).omega)
+        )

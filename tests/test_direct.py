@@ -255,3 +255,18 @@ def test_tuned_stochastic_steps_draw_like_the_definition(precision, monkeypatch)
     tuned = run()
     monkeypatch.setattr(Rounding, "operator", Rounding.scalar)
     assert same_bits(run(), tuned).all()
+
+
+@pytest.mark.parametrize(
+    "format", [fp.Format(3, emax=5000), fp.Format(20, emax=5000), fp.Format(60, -300, 330)], ids=str
+)
+def test_interpreted_steps_on_boundary_patterns(format):
+    random, fl, p = np.random.default_rng(0), fp.Arithmetic(format), format.precision
+    exponents = [0, 0, 0, 1, -1, -2, -p, -p - 1, 1 - p, -3 * p, -150, -290, 15]
+    a, b, c = (
+        fl(samples.patterns(random, 90, min(p, 53), random.choice(exponents, 90)) * (random.random(90) < 0.9))
+        for _ in "abc"
+    )
+    assert np.array_equal(
+        fp.matmul(np.column_stack([c, a]), [np.ones(90), b], fl), fl.add(c[:, None], fl.mul(a[:, None], b))
+    )

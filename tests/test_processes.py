@@ -78,3 +78,12 @@ def test_after_a_fork(python):
 def test_the_thread_limit(python):
     program = "import threading, fpmodel as fp; fp.lu(fp.load('randn:500').A, 'fp16'); print(threading.active_count())"
     assert [python("-c", program, FPMODEL_NUM_THREADS=limit).stdout for limit in "12"] == ["1\n", "2\n"]
+
+
+def test_without_a_writable_folder_for_the_cache(python, tmp_path):
+    kernels = tmp_path / "fpmodel_kernels"
+    shutil.copytree(Path(fpmodel_kernels.__file__).parent, kernels, ignore=shutil.ignore_patterns("__pycache__"))
+    (kernels / "__pycache__").touch()  # A file in the way stops even root.
+    blocked = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(kernels / "__pycache__/below"))
+    count, multiplier = python("-c", COUNTING, cwd=tmp_path, **blocked).stdout.split()
+    assert int(count) > 0 and float(multiplier) == fp.Arithmetic(30).div(1, 3)

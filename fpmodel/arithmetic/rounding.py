@@ -57,13 +57,16 @@ class Rounding(NamedTuple):
         if out is None or not (out.flags.c_contiguous and out.flags.aligned) or _overlaps(out, operands):
             out = np.empty(shape)
         fl, code, flat = self._elementwise(operation, closed), elementwise.OPERATIONS[operation], out.reshape(-1)
-        inputs = ([_flattened(x, shape) for x in operands] * 3)[:3]
+        inputs = [_flattened(x, shape) for x in operands]
 
         def run(start: int, stop: int) -> None:
-            a, b, c = (x if len(x) == 1 else x[start:stop] for x in inputs)
+            a, b, c = ([x if len(x) == 1 else x[start:stop] for x in inputs] * 3)[:3]
             elementwise.apply(fl, code, a, b, c, flat[start:stop], first + start)
 
-        run_all(functools.partial(run, *span) for span in spans(0, flat.size, _CHUNK))
+        if flat.size <= _CHUNK:
+            run(0, flat.size)
+        else:
+            run_all(functools.partial(run, *span) for span in spans(0, flat.size, _CHUNK))
         return out
 
     def scan(self, operation: str, X: Data) -> Data:
@@ -119,7 +122,7 @@ def _compiled(format: Format, mode: str, fused: bool, trap: bool) -> _Compiled:
     if mode == "nearest" and format == NAMED["fp64"]:
         return _Compiled(rounders.FusedDouble if fused else rounders.Double, rounders.Double, rounders.Double, fields)
     tuned = _tuned(format, mode)
-    convert = rounders.Nearest if issubclass(tuned, rounders.Nearest) else rounders.Rounder
+    convert = next(kind for kind in (rounders.Shallow, rounders.Nearest, rounders.Rounder) if issubclass(tuned, kind))
     return _Compiled(rounders.Fused if fused else tuned, rounders.Rounder, convert, fields)
 
 

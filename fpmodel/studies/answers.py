@@ -58,8 +58,3 @@ def ratios(rows: Sequence[Row], name: str, error: str) -> list[float]:
 
 def median_ratio(rows: Sequence[Row], name: str, error: str) -> float:
     return statistics.median_low(ratios(rows, name, error) or [math.nan])
-
-
-def share_within(rows: Sequence[Row], name: str, error: str, factor: float) -> float:
-    found = ratios(rows, name, error)
-    return sum(1 / factor <= ratio <= factor for ratio in found) / len(found) if found else math.nan

@@ -83,12 +83,12 @@ def evaluate(fl: Rounder, operation: Operation, draw: Lanes, *operands: Lanes) -
         # See `accumulate.TwiceRounded`. Its argument fails where binary64 runs short of bits itself.
         x = operation.native(*operands)
         quick, safe = rounding.nearest(fl, x), tame(fl, x, rounding.MODERATE)
-        if isinstance(fl, Shallow):
-            return quick
     else:
         quick, safe = operation.code(fl, False, draw, *operands), operation.defined(*operands)
         for x, limit in zip(operands, operation.limits, strict=True):
             safe = tame(fl, x, limit) & safe
+    if isinstance(fl, Shallow) and not isinstance(operation, Fma):
+        return quick
     result = Variables([quick], quick.width)
     with when(~safe.all(), likely=False):
         result.set([operation.code(fl, True, draw, *operands)])
@@ -97,7 +97,7 @@ def evaluate(fl: Rounder, operation: Operation, draw: Lanes, *operands: Lanes) -
 
 @emitted()
 def _apply(fl: Rounder, operation: Operation, operands: tuple[Memory, ...], out: Memory, first: Lanes) -> None:
-    width, n = 2 * register_width(), out.shape[0]
+    width, n = (4 if isinstance(fl, Nearest | Double) else 2) * register_width(), out.shape[0]
     with loop(n.constant(0), n, width) as i:
         values = [_fetch(x, i, width, n - i) for x in operands[: len(operation.limits)]]
         draw = rounding.uniform_draw(fl.key, (first + i).counting(width)) if fl.stochastic else i

@@ -77,7 +77,7 @@ class Nearest(Rounder):
 
 
 class Narrow(Nearest):
-    """At most 25 bits, where every operand is a number of the format."""
+    """At most 25 bits, where every operand of an operation is a number of the format."""
 
 
 class Shallow(Narrow):
