@@ -242,3 +242,12 @@ def test_the_blocked_rungs_agree_with_proven_balls(kind, method, monkeypatch):
         assert (getattr(found, name).eta, getattr(found, name).omega) == close(
             (getattr(proven, name).eta, getattr(proven, name).omega)
         )
+
+
+def test_the_model_across_strips(monkeypatch):
+    monkeypatch.setattr("fpmodel.model.methods.lu._STRIP", 4)
+    A, b = samples.matrix(np.random.default_rng(6), 18, "normal"), np.ones(18)
+    c = fp.compare(A, b, "fp32", pivoting="rook", steps=1)
+    assert (c.model.eta, c.model.omega) == close(
+        errors(A, reference.model(A, b, c.format, pivoting="rook", steps=1), b)
+    )

@@ -225,3 +225,15 @@ def test_stochastic_stream(mode):
     assert np.array_equal(runs, [twin(x), twin(x)]) and not np.array_equal(*runs)
     assert np.array_equal(first(runs[0]), runs[0])
     assert not np.array_equal(fp.fl(x, "fp16", mode, seed=1), fp.fl(x, "fp16", mode, seed=2))
+
+
+@pytest.mark.parametrize("precision", [2, 11, 24, 40, 52, 53])
+@pytest.mark.parametrize("mode", ["nearest", "up", "down", "zero"])
+def test_tuned_rounding_of_numbers_in_range(precision, mode):
+    """A vector takes the quick way only if none of its numbers comes near overflow."""
+    random = np.random.default_rng(precision)
+    for format in (fp.Format(precision), fp.Format(precision, -14, 15)):
+        exponents = random.choice([0, format.emin, format.emin - precision, -1070, 10], 3000) + random.integers(
+            -3, 3, 3000
+        )
+        check(format, mode, "round", [samples.patterns(random, 3000, 53, exponents) * (random.random(3000) < 0.97)])

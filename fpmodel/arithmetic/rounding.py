@@ -122,7 +122,8 @@ def _compiled(format: Format, mode: str, fused: bool, trap: bool) -> _Compiled:
     if mode == "nearest" and format == NAMED["fp64"]:
         return _Compiled(rounders.FusedDouble if fused else rounders.Double, rounders.Double, rounders.Double, fields)
     tuned = _tuned(format, mode)
-    convert = next(kind for kind in (rounders.Shallow, rounders.Nearest, rounders.Rounder) if issubclass(tuned, kind))
+    converters = rounders.Shallow, rounders.Nearest, rounders.Directed, rounders.Rounder
+    convert = next(kind for kind in converters if issubclass(tuned, kind))
     return _Compiled(rounders.Fused if fused else tuned, rounders.Rounder, convert, fields)
 
 

@@ -107,6 +107,7 @@ def cholesky(machine: Machine, A: Work) -> Triangles:
     """Overwrite A with L and Lᵀ, from its lower triangle. The machine must round, since it takes square roots."""
     from fpmodel_kernels import primitives
     from fpmodel_kernels.cholesky import factor_panel
+    from fpmodel_kernels.moves import transpose
 
     n, fl, labels, At = len(A), machine.operator(), labels_of(A), A.transpose(1, 0, 2)
     panels = spans(0, n, n if n <= SMALL else PANEL)
@@ -126,8 +127,8 @@ def cholesky(machine: Machine, A: Work) -> Triangles:
             raise LostDefiniteness(f"Pivot {k + 1} of {n}", k)
 
     _sweep(machine, panels, factor, update)
-    for start, stop in panels:
-        A[start:stop, stop:] = At[start:stop, stop:]
+    mirrors = (partial(transpose, A[start:stop, :start], A[:start, start:stop]) for start, stop in panels[1:])
+    run_all(mirrors, machine.compiled)
     return Triangles(A, A)
 
 

@@ -68,6 +68,7 @@ def condition_numbers(machine: CheckedMachine, system: System, factors: Factors,
         substitute(machine, factors.packed, X, lower=False)
         inverse = machine.measure(X)
         sums, weighted = sums.plus(chain(inverse, ones)), weighted.plus(chain(inverse, weights[start:stop]))
+        del X, inverse  # before the next block is made
     sums = sums.select(lambda x: x[np.argsort(factors.columns)])
     return {"cond_Linv": norm(L, L_sums), "cond_A": norm(weighted), "cond_Ainv": norm(system.size, sums)}
 
@@ -87,9 +88,9 @@ def largest_entry_met(L: Magnitudes, U: Magnitudes, signs: NDArray[np.int8]) -> 
     from fpmodel_kernels.growth import raise_peaks
 
     n, (left, right, exponent) = len(signs), balanced(L, U)
-    F, G = allocate(n, n, 1), allocate(n, n, 1)
+    F, G = allocate(n, n, 1), right[:, :, None]  # `right` is a new array, and the kernel reads it entry by entry.
     np.multiply(left, signs, out=F[:, :, 0])
-    np.multiply(right, signs, out=G[:, :, 0])
+    right *= signs
     np.fill_diagonal(F[:, :, 0], left.diagonal())
     blocks = spans(0, n, 64)
     peaks = np.zeros((n, len(blocks), 1), order="F")

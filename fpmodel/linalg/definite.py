@@ -6,11 +6,17 @@ from ..arithmetic import ratio
 from ..arithmetic.checked import CheckedMachine, require
 from ..arithmetic.data import Data, each
 from ..arithmetic.machine import Work, labels_of
+from ..arithmetic.threads import spans
 from .algorithms import Factors, factorize
 from .breakdown import NotPositiveDefinite, NotSymmetric, ZeroPivot
 
 
 def refuse_unsymmetric(A: Data) -> None:
+    strips = spans(0, len(A), 64)  # One strip at a time stays in cache.
+    if A.dtype != object and all(
+        np.array_equal(A[start:, start:stop], A[start:stop, start:].T) for start, stop in strips
+    ):
+        return
     same = each(ratio.equal, A, A.T).astype(bool) if A.dtype == object else A == A.T
     for i, j in np.argwhere(~same)[:1].tolist():
         raise NotSymmetric(

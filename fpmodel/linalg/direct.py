@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arithmetic.data import as_data
+from ..arithmetic.data import as_data, published
 from ..arithmetic.errors import InputError, choice, flag
 from ..arithmetic.machine import Rounded
 from ..arithmetic.public import as_arithmetic
@@ -69,7 +69,8 @@ def cholesky(A: Any, fl: Any) -> NDArray[Any]:
     rounding is.
     """
     packed = Run(fl).cholesky(square_matrix(A)).lower
-    return values(np.where(np.tri(len(packed), dtype=bool)[:, :, None], packed, 0.0))
+    # It is symmetric, so its transpose gives the same numbers in NumPy's usual order.
+    return published(np.where(np.tri(len(packed), dtype=bool), packed[:, :, 0].T, 0.0))
 
 
 def inv(A: Any, fl: Any, pivoting: str = "partial") -> NDArray[Any]:

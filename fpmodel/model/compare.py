@@ -63,9 +63,11 @@ def comparison(analysis: Analysis, fl: Arithmetic, steps: int, chain: bool = Fal
         bound = Bound(status=analysis.failure.status, reason=str(analysis.failure))
     else:
         bound = method.bound(terms, u, steps)
+    worst, typical = worst_and_typical(analysis, fl, steps)
     full, w = full_run(analysis, fl, steps)
     model = round_intermediate(analysis, start)
-    worst, typical = worst_and_typical(analysis, fl, steps)
+    same_pivots = _same_pivots(w, model.w)
+    del w  # The model needs the memory.
     result = Comparison(
         n=system.n,
         format=fl.format,
@@ -84,7 +86,7 @@ def comparison(analysis: Analysis, fl: Arithmetic, steps: int, chain: bool = Fal
         full=full,
         terms={name: figure(value) for name, value in terms.items() if not name.startswith("_")},
         chain=model.chain(terms) if chain else None,
-        same_pivots=_same_pivots(w, model.w),
+        same_pivots=same_pivots,
         threshold=figure(threshold(system.n, u)),
     )
     return explained(result, method, lambda: without_range(analysis, start, steps))

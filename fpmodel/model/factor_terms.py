@@ -19,13 +19,13 @@ from .method import Exact, Terms, u_star
 def factor_terms(exact: Exact) -> Terms:
     machine, system, w = exact.machine, exact.system, exact.w
     L, U = triangles(machine, w)
-    return {
-        "gamma_LU": norm(L, U, Magnitudes.ones(system.n)) / system.norm,
-        "sigma": sigma(exact.scale),
-        **condition_numbers(machine, system, w, L),
-        "growth_factor": largest_entry_met(L.size, U.size, machine.signs(w.packed)) / system.size.max(),
-        **_terms_with_x(exact, L, U),
-    }
+    terms = {"gamma_LU": norm(L, U, Magnitudes.ones(system.n)) / system.norm, "sigma": sigma(exact.scale)}
+    terms |= _terms_with_x(exact, L, U)
+    sizes = L.size, U.size
+    del U  # Each of the errors is as large as A.
+    terms |= condition_numbers(machine, system, w, L)
+    del L
+    return terms | {"growth_factor": largest_entry_met(*sizes, machine.signs(w.packed)) / system.size.max()}
 
 
 def _terms_with_x(exact: Exact, L: Measured, U: Measured) -> Terms:

@@ -100,6 +100,10 @@ class Method(ABC):
         solver: Solver = replace(w, packed=packed)
         return solver
 
+    def loaded(self, machine: CheckedMachine, w: Any, rounded: Data) -> Solver:
+        """The same from data, for a few solves."""
+        return self.holding(w, machine.load(rounded))
+
     def perturbed(self, machine: CheckedMachine, w: Any, K: Pattern, exponent: int) -> Solver:
         """w∘(1 + K·2^exponent)."""
         return self.holding(w, machine.perturbed(w.packed, K, exponent))

@@ -35,7 +35,7 @@ class Model(NamedTuple):
 
     def _solve(self, machine: CheckedMachine, steps: int) -> Work:
         assert self.rounded is not None
-        return self.analysis.solve(machine, self.analysis.method.holding(self.w, machine.load(self.rounded)), steps)
+        return self.analysis.solve(machine, self.analysis.method.loaded(machine, self.w, self.rounded), steps)
 
     def run(self, steps: int) -> Solution:
         analysis, format = self.analysis, self.fl.format

@@ -107,7 +107,7 @@ class Scale:
             k
             for k in powers
             if all(
-                abs(k - math.log10(y)) > math.log10(self._step) * (0.9 if side == "y" else 2.5)
+                abs(k - math.log10(y)) > math.log10(self._step) * (0.9 if side == "y" else 1.8)
                 for y in self.margins.values()
             )
         ]
@@ -115,6 +115,9 @@ class Scale:
         axis.set_ticks(
             [*(10.0**k for k in clear), *self.margins.values()], [*(f"$10^{{{k}}}$" for k in clear), *self.margins]
         )
+        if side == "x":
+            for label in axis.get_ticklabels()[len(clear) :]:
+                label.set_rotation(90 * (len(label.get_text()) > 1))
         axis.set_minor_locator(NullLocator())
         shade = axes.axhspan if side == "y" else axes.axvspan
         for span in ((self.ends[0], self.low), (self.high, self.ends[1])):

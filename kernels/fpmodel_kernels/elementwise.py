@@ -7,7 +7,7 @@ from . import rounding
 from .jit import Given, GivenTable, Operator, Table, Vector, emitted, kernel, register_width
 from .lanes import Lanes, fma
 from .memory import Memory
-from .rounders import Double, Narrow, Nearest, Rounder, Shallow
+from .rounders import Directed, Double, Narrow, Nearest, Rounder, Shallow
 from .rounding import FACTOR, TERM, tame
 from .statements import Variables, loop, when
 
@@ -79,6 +79,8 @@ def evaluate(fl: Rounder, operation: Operation, draw: Lanes, *operands: Lanes) -
     safe: Any
     if isinstance(fl, Nearest) and isinstance(operation, Convert):
         quick, safe = rounding.nearest(fl, *operands), rounding.is_moderate(fl, *operands)
+    elif isinstance(fl, Directed) and isinstance(operation, Convert):
+        quick, safe = rounding.directed(fl, *operands)
     elif isinstance(fl, Narrow) and not isinstance(operation, Fma):
         # See `accumulate.TwiceRounded`. Its argument fails where binary64 runs short of bits itself.
         x = operation.native(*operands)
@@ -97,7 +99,10 @@ def evaluate(fl: Rounder, operation: Operation, draw: Lanes, *operands: Lanes) -
 
 @emitted()
 def _apply(fl: Rounder, operation: Operation, operands: tuple[Memory, ...], out: Memory, first: Lanes) -> None:
-    width, n = (4 if isinstance(fl, Nearest | Double) else 2) * register_width(), out.shape[0]
+    width, n = (
+        (4 if isinstance(fl, Nearest | Double | Directed) else 2) * register_width(),
+        out.shape[0],
+    )
     with loop(n.constant(0), n, width) as i:
         values = [_fetch(x, i, width, n - i) for x in operands[: len(operation.limits)]]
         draw = rounding.uniform_draw(fl.key, (first + i).counting(width)) if fl.stochastic else i

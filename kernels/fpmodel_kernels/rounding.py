@@ -115,6 +115,17 @@ def nearest(fl: Rounder, x: Lanes) -> Lanes:
     return copysign(where(result > fl.largest, fl.infinity, result), x)
 
 
+def directed(fl: Rounder, x: Lanes) -> tuple[Lanes, Lanes]:
+    """`convert` for a `Directed`, as a floor between two changes of sign; and whether x is small enough for that."""
+    flip = (x.bits() & where(fl.threshold_positive == fl.threshold_negative, SIGN, 0)) ^ where(
+        fl.threshold_positive == 0, SIGN, 0
+    )
+    binade = maximum((x.bits() & EXPONENT).as_float(), power_of_two(fl.emin))
+    count = floor((x.bits() ^ flip).as_float() * (2 * ONE - binade.bits()).as_float() * power_of_two(fl.precision - 1))
+    result = count * power_of_two(1 - fl.precision) * binade
+    return (result.bits() ^ flip).as_float(), binade < power_of_two(minimum(fl.emax, MODERATE))
+
+
 def is_moderate(fl: Rounder, x: Lanes) -> Lanes:
     """`nearest` is right unless both x and the format reach so high that its offset would overflow."""
     return ~(abs(x) > where(fl.emax > MODERATE, 2.0**MODERATE, math.inf))

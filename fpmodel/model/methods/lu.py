@@ -4,11 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fpmodel_kernels.status import MINUS
+
 from ...arithmetic.checked import CheckedMachine
 from ...arithmetic.data import Data
-from ...arithmetic.machine import Work, copy
+from ...arithmetic.machine import Machine, Work, copy
 from ...arithmetic.magnitudes import figure, show
-from ...linalg.algorithms import Factors, factorize, substitute
+from ...arithmetic.threads import spans
+from ...linalg.algorithms import Factors, factorize, multiply_add, substitute
 from ...linalg.backward import System
 from ...linalg.conditions import chain, triangles
 from ...linalg.run import Run
@@ -17,6 +20,7 @@ from ..factor_terms import factor_terms, links
 from ..method import Exact, Method, Pattern, Solver, Suspect, Terms, no_bound_after, u_star
 from ..results import Bound
 
+_STRIP = 256
 _STRONGER_PIVOTING = {
     "none": "Pivot: partial pivoting keeps |L| at most 1.",
     "partial": "Pivot more strongly: rook or complete pivoting keeps the growth small.",
@@ -36,6 +40,23 @@ class _Perturbed(NamedTuple):
         return copy(Y, np.argsort(self.w.columns))
 
 
+class _InStrips(NamedTuple):
+    """Rounded factors that are loaded a strip at a time, since all at once they would take five times the room."""
+
+    w: Factors
+    rounded: Data
+
+    def solve(self, machine: Machine, B: Work) -> Work:
+        Y, strips = copy(B, self.w.rows), [slice(*span) for span in spans(0, len(B), _STRIP)]
+        for lower in (True, False):
+            for strip in strips if lower else reversed(strips):
+                substitute(machine, machine.load(self.rounded[strip, strip]), Y[strip], lower, unit=lower)
+                rest = slice(strip.stop, None) if lower else slice(strip.start)
+                if len(Y[rest]):
+                    multiply_add(machine, Y[rest], machine.load(self.rounded[rest, strip]), Y[strip], MINUS)
+        return copy(Y, np.argsort(self.w.columns))
+
+
 class Elimination(Method):
     name, title, cut = "lu", "LU", "L and U"
 
@@ -51,6 +72,9 @@ class Elimination(Method):
 
     def unscaling(self, w: Factors, rows: Exponents, columns: Exponents) -> Exponents:
         return np.where(np.tri(len(rows), k=-1, dtype=bool), rows[w.rows], -columns[w.columns]) - rows[w.rows, None]
+
+    def loaded(self, machine: CheckedMachine, w: Factors, rounded: Data) -> Solver:
+        return _InStrips(w, rounded)
 
     def perturbed(self, machine: CheckedMachine, w: Factors, K: Pattern, exponent: int) -> Solver:
         return _Perturbed(w, K, exponent) if machine.compiled else super().perturbed(machine, w, K, exponent)
