@@ -103,7 +103,8 @@ class Magnitudes:
             with np.errstate(over="ignore", under="ignore"):
                 result.values = np.einsum("ij,j->i", self.values, _shifted(x, ex - top))
             redo = ~((result.values > 1e-250) & (result.values < math.inf))
-            redo[redo] = ((self.values[redo] != 0) & (x != 0)).any(axis=1)
+            if redo.any():
+                redo[redo] = ((self.values != 0)[redo] & (x != 0)).any(axis=1)
         if redo.any():
             a, ea = self[redo]._normal()
             tops = (ea + ex).max(axis=1)
