@@ -8,7 +8,7 @@ run: $(VENV)/.run
 	$(BIN)/fpmodel compare wilkinson:30 --format fp64
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -q -n auto -p no:benchmark
+	$(BIN)/pytest -q -n auto --dist worksteal -p no:benchmark
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -37,5 +37,5 @@ $(VENV)/.run: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/.dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[dev]"
 	touch $@ $(VENV)/.run

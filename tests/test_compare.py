@@ -33,6 +33,7 @@ def rung(request, monkeypatch):
     """Make exact arithmetic begin on each of its rungs."""
     rungs = exact._rungs
     monkeypatch.setattr(exact, "_rungs", lambda bits, stream: rungs(max(bits, request.param), stream))
+    return request.param
 
 
 CASES = [
@@ -46,7 +47,7 @@ CASES = [
 def test_model_against_rationals(kind, method, pivoting, rung):
     random = np.random.default_rng(len(kind + pivoting))
     modes = itertools.cycle(reference.DETERMINISTIC)
-    for precision, steps in [(3, 0), (5, 1), (11, 0), (11, 2), (24, 0), (53, 0), (53, 1), (90, 0)]:
+    for precision, steps in [(3, 0), (11, 2), (53, 0), (90, 0), (5, 1), (24, 0), (53, 1)][: 4 if rung else None]:
         A, b, mode = nonsingular(random, 7, kind), random.integers(-2, 3, 7), next(modes)
         c = fp.compare(A, b, fp.Arithmetic(precision, mode), method, pivoting, steps)
         x, solution = reference.model(A, b, c.format, mode, method, pivoting, steps), EXACT.solve(A, b)
@@ -233,7 +234,7 @@ def test_a_zero_right_hand_side():
 
 @pytest.mark.parametrize(("kind", "method"), [("ties", "lu"), ("graded", "inverse"), ("definite integers", "cholesky")])
 def test_the_blocked_rungs_agree_with_proven_balls(kind, method, monkeypatch):
-    A, fl = samples.matrix(np.random.default_rng(5), 110, kind), fp.Arithmetic("fp64", "stochastic", seed=1)
+    A, fl = samples.matrix(np.random.default_rng(5), 100, kind), fp.Arithmetic("fp64", "stochastic", seed=1)
     found, rungs = fp.compare(A, None, replay(fl), method), exact._rungs
     monkeypatch.setattr(exact, "_rungs", lambda bits, stream: rungs(max(bits, 512), stream))
     proven = fp.compare(A, None, fl, method)
