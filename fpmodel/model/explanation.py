@@ -79,9 +79,13 @@ def _stable(c: Comparison) -> Finding:
     return _too_few_bits(c, verdict + " ")
 
 
+def _large_u(c: Comparison, lead: str = "") -> Finding:
+    return Finding("precision", f"{lead}The precision is to blame: u is {show(c.u)}.", "Add bits.")
+
+
 def _too_few_bits(c: Comparison, lead: str = "") -> Finding:
     if c.terms["cond_A"] < _LARGE:
-        return Finding("precision", f"{lead}The precision is to blame: u is {show(c.u)}.", "Add bits.")
+        return _large_u(c, lead)
     bits = _bits(real(c.terms["cond_A"]) / _WRONG)
     advice = (
         f"Add bits: cond(A)·u falls below {_WRONG} from {bits} bits on." if bits > c.format.precision else "Add bits."
@@ -156,7 +160,7 @@ def _precision(c: Comparison, method: Method, run: Solution) -> Finding:
     if grows and run.eta > c.threshold:
         return blamed
     if run.omega <= _multiple(c.n) * c.u:
-        return Finding("precision", f"The precision is to blame: u is {show(c.u)}.", "Add bits.")
+        return _large_u(c)
     if c.steps and terms["cond_A"] * c.u >= _WRONG:
         return _too_few_bits(c, "Refinement cannot converge. ")
     if run.eta <= c.threshold and terms["sigma"] >= _LARGE:

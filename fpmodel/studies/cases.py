@@ -34,7 +34,7 @@ FIGURE_COLUMNS = (
     *("model_berr", "full_berr", "model_sigma", "full_sigma", "full_beta"),
     *_TERMS.split(),
 )
-_FORMAT = ("precision", "emin", "emax", "subnormals", "overflow", "top_is_nan")
+FORMAT_COLUMNS = ("precision", "emin", "emax", "subnormals", "overflow", "top_is_nan")
 
 _kept = threading.local()  # The exact analysis of the last problem, which its other cases share.
 
@@ -52,14 +52,18 @@ class Case(NamedTuple):
     steps: int
     seed: int
 
+    def arithmetic(self) -> Arithmetic:
+        """A new one, at the start of its random stream."""
+        return Arithmetic(self.format, self.rounding, self.seed, self.fused)
+
     def blank_row(self, status: str = "ok", reason: str = "") -> Row:
         settings = {name: getattr(self, name) for name in self._fields[7:] + self._fields[2:6]}
         return {
             "case": self.number,
             **self.label,
             "format": self.format.name,
-            **{name: getattr(self.format, name) for name in _FORMAT},
-            "u": Arithmetic(self.format, self.rounding, 0).u,
+            **{name: getattr(self.format, name) for name in FORMAT_COLUMNS},
+            "u": self.arithmetic().u,
             **settings,
             "status": status,
             "reason": reason,
@@ -101,7 +105,7 @@ def _once(case: Case, compute: Callable[[], Any]) -> Any:
 
 def _of_system(case: Case, A: Any, b: Any) -> Row:
     analysis = _once(case, lambda: Analysis(System(A, b), choose(str(case.method), str(case.pivoting)), case.scale))
-    c = comparison(analysis, Arithmetic(case.format, case.rounding, case.seed, case.fused), case.steps)
+    c = comparison(analysis, case.arithmetic(), case.steps)
     figures = {f"{name}_{key}": value for name in FIGURES for key, value in vars(getattr(c, name)).items()} | c.terms
     return {name: figures[name] for name in (*FIGURE_COLUMNS, "model_status", "bound_status") if name in figures} | {
         "status": c.full.status,
@@ -113,11 +117,8 @@ def _of_system(case: Case, A: Any, b: Any) -> Row:
 
 
 def _of_algorithm(case: Case, f: Algorithm, x: Any) -> Row:
-    cut, bits = case.cut or 1, case.format.precision + 100
+    cut, bits, fl = case.cut or 1, case.format.precision + 100, case.arithmetic
     exact = _flat(f.exact(x, bits=bits))
-
-    def fl() -> Arithmetic:
-        return Arithmetic(case.format, case.rounding, case.seed, case.fused)
 
     def error(result: Any) -> Any:
         found = _flat(result)

@@ -15,7 +15,7 @@ from ..arithmetic.public import Arithmetic
 from ..linalg.algorithms import PIVOTINGS
 from ..linalg.run import warn_if_slow
 from ..model.method import method_names
-from .cases import Case
+from .cases import FORMAT_COLUMNS, Case
 from .subjects import Subject, subjects
 
 
@@ -100,8 +100,7 @@ class Grid:
 
     def settings(self) -> dict[str, Any]:
         """All that decides the rows, as JSON holds it."""
-        fields = ("precision", "emin", "emax", "subnormals", "overflow", "top_is_nan")
-        formats = [[getattr(format, name) for name in fields] for format in self._lists["format"]]
+        formats = [[getattr(format, name) for name in FORMAT_COLUMNS] for format in self._lists["format"]]
         inputs = [[subject.label["problem"], subject.label["digest"]] for subject in self._subjects]
         return {"inputs": inputs, **self._lists, "format": formats, "fused": self._fused, "scale": self._scale}
 
