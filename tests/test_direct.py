@@ -1,14 +1,11 @@
 """Linear algebra with every operation rounded, bit for bit against the textbook."""
 
-import itertools
-
 import numpy as np
 import pytest
 import scipy.linalg
 
 import fpmodel as fp
 import samples
-from fpmodel.arithmetic.rounding import Rounding
 from fpmodel.linalg import algorithms
 from fpmodel.linalg.small import solve_small
 from reference import DETERMINISTIC, EXACT, Textbook, errors, rationals, same_bits
@@ -17,7 +14,8 @@ ARITHMETICS = [
     *[(format, "nearest", False) for format in ("fp16", "bf16", "fp32", 25, 26, 40, 52, "fp64", "fp128")],
     *[(format, mode, False) for format, mode in zip(("fp16", 30, "fp64") * 2, DETERMINISTIC[1:], strict=True)],
     *[("fp16", "nearest", True), ("fp64", "nearest", True), (45, "down", True), (100, "up", True)],
-    (fp.Format(11, -8, 15, subnormals=False), "nearest", False),
+    *[(fp.Format(p, -8, 15, subnormals=False), "nearest", False) for p in (11, 20, 30)],
+    *[(fp.Format(8, -126, 127, subnormals=False), mode, False) for mode in ("nearest", "up", "nearest_away")],
     *[(format, "nearest", False) for format in ("tf32", 11, fp.Format(12, emax=20), fp.Format(30, emax=20))],
     *[("fp16", "down", False), (52, "zero", False), ("fp64", "down", False), ("bf16", "up", False)],
 ]
@@ -217,56 +215,3 @@ def test_the_short_way_for_small_systems(format, mode, fused):
         assert same_bits(solve_small(A, b, fl), fp.lu(A, fl).solve(b)).all()
     for bad in (np.inf, np.nan, 0.0):
         assert solve_small(np.array([[bad]]), np.ones(1), fl) is None
-
-
-@pytest.mark.parametrize("precision", range(2, 54))
-def test_tuned_steps_on_boundary_patterns(precision):
-    """c·1 + a·b for all pairs, so that products and sums land on ties, cancel, and cross binades and the subnormals."""
-    random = np.random.default_rng(precision)
-    for format, mode in itertools.product(
-        [fp.Format(precision), fp.Format(precision, -14, 60)], ["nearest", "up", "down", "zero"]
-    ):
-        fl, gaps = fp.Arithmetic(format, mode), [0, 0, 0, 1, -1, -2, -precision, -precision - 1, 1 - precision, -14]
-        a, b, c = (fl(samples.patterns(random, 160, precision, random.choice(gaps, 160))) for _ in "abc")
-        expected = fl.add(c[:, None], fl.mul(a[:, None], b))
-        assert same_bits(fp.matmul(np.column_stack([c, a]), [np.ones(160), b], fl), expected).all(), (format, mode)
-
-
-def test_stochastic_products_are_unbiased_and_independent():
-    """Every entry is 1 + 64 terms, each a quarter of its last place."""
-    A, B = np.full((200, 65), 2.0**-12), np.ones((65, 200))
-    A[:, 0] = 1
-    ups = (fp.matmul(A, B, fp.Arithmetic("fp16", "stochastic", seed=0)) - 1) * 2**10
-    assert ups.mean() == pytest.approx(16, abs=0.07) and ups.var() == pytest.approx(12, rel=0.04)
-    assert np.linalg.norm(ups - 16, 2) < 1.1 * 2 * np.sqrt(200 * 12)  # as for independent entries
-
-
-@pytest.mark.parametrize("precision", [2, 11, 26, 52, 53])
-def test_tuned_stochastic_steps_draw_like_the_definition(precision, monkeypatch):
-    random, format = np.random.default_rng(precision), fp.Format(precision, -14, 15)
-    A, B = (
-        samples.patterns(random, 9900, precision, random.integers(-12, 8, 9900)).reshape(99, 100)[:12] for _ in "AB"
-    )
-    A[random.random(A.shape) < 0.3] = 0
-
-    def run():
-        return fp.matmul(A, B.T, fp.Arithmetic(format, "stochastic", seed=1))
-
-    tuned = run()
-    monkeypatch.setattr(Rounding, "operator", Rounding.scalar)
-    assert same_bits(run(), tuned).all()
-
-
-@pytest.mark.parametrize(
-    "format", [fp.Format(3, emax=5000), fp.Format(20, emax=5000), fp.Format(60, -300, 330)], ids=str
-)
-def test_interpreted_steps_on_boundary_patterns(format):
-    random, fl, p = np.random.default_rng(0), fp.Arithmetic(format), format.precision
-    exponents = [0, 0, 0, 1, -1, -2, -p, -p - 1, 1 - p, -3 * p, -150, -290, 15]
-    a, b, c = (
-        fl(samples.patterns(random, 90, min(p, 53), random.choice(exponents, 90)) * (random.random(90) < 0.9))
-        for _ in "abc"
-    )
-    assert np.array_equal(
-        fp.matmul(np.column_stack([c, a]), [np.ones(90), b], fl), fl.add(c[:, None], fl.mul(a[:, None], b))
-    )

@@ -13,6 +13,7 @@ import pytest
 import fpmodel as fp
 import reference
 import samples
+from fpmodel.arithmetic.rounding import Rounding
 from reference import DETERMINISTIC, rational, same_bits
 
 ARITY = {"round": 1, "sqrt": 1, "add": 2, "sub": 2, "mul": 2, "div": 2, "fma": 3}
@@ -232,8 +233,26 @@ def test_stochastic_stream(mode):
 def test_tuned_rounding_of_numbers_in_range(precision, mode):
     """A vector takes the quick way only if none of its numbers comes near overflow."""
     random = np.random.default_rng(precision)
-    for format in (fp.Format(precision), fp.Format(precision, -14, 15)):
+    for format in (
+        fp.Format(precision),
+        fp.Format(precision, -14, 15),
+        fp.Format(precision, -14, 60, subnormals=False),
+    ):
         exponents = random.choice([0, format.emin, format.emin - precision, -1070, 10], 3000) + random.integers(
             -3, 3, 3000
         )
         check(format, mode, "round", [samples.patterns(random, 3000, 53, exponents) * (random.random(3000) < 0.97)])
+
+
+@pytest.mark.parametrize("precision", [2, 11, 52, 53])
+def test_tuned_stochastic_rounding_draws_like_the_definition(precision):
+    random = np.random.default_rng(precision)
+    for format in (
+        fp.Format(precision),
+        fp.Format(precision, -14, 15),
+        fp.Format(precision, -14, 60, subnormals=False),
+    ):
+        exponents = random.choice([0, format.emin, format.emin - precision, -1070, 10], 2000)
+        x = samples.patterns(random, 2000, 53, exponents + random.integers(-3, 3, 2000))
+        x[::200], rounding = samples.SPECIALS, Rounding(format, "stochastic", key=3)
+        assert same_bits(rounding.apply("convert", x), rounding.apply("convert", x.astype(object))).all()

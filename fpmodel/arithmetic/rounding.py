@@ -112,35 +112,45 @@ class _Compiled(NamedTuple):
 def _compiled(format: Format, mode: str, fused: bool, trap: bool) -> _Compiled:
     scalar, rule = ScalarRounder(format, mode, trap=trap), MODES[mode]
     exponents = format.emin, format.emax, least_exponent(format)
-    limits = map(float, (format.largest, *scalar.beyond, scalar.infinity))
+    limits = map(float, (_small(format), format.largest, *scalar.beyond, scalar.infinity))
     fields = (format.precision, *exponents, *limits, *rule[:4], mode == "down", mode == "stochastic_equal")
-    if rule.stochastic:
-        kind = rounders.FusedStochastic if fused else rounders.Stochastic
-        if mode == "stochastic" and not fused and _is_usual(format):
-            kind = rounders.Proportional
-        return _Compiled(kind, rounders.Stochastic, rounders.Stochastic, fields)
     if mode == "nearest" and format == NAMED["fp64"]:
         return _Compiled(rounders.FusedDouble if fused else rounders.Double, rounders.Double, rounders.Double, fields)
-    tuned = _tuned(format, mode)
-    converters = rounders.Shallow, rounders.Nearest, rounders.Directed, rounders.Rounder
-    convert = next(kind for kind in converters if issubclass(tuned, kind))
-    return _Compiled(rounders.Fused if fused else tuned, rounders.Rounder, convert, fields)
+    general = rounders.Stochastic if rule.stochastic else rounders.Rounder
+    tuned = convert = general
+    if -1022 <= format.emin <= 0 <= format.emax:
+        tuned = _to_nearest(format) if mode == "nearest" else _one_way(format, mode) or general
+        converters = rounders.Shallow, rounders.Directed, rounders.Proportional
+        other = rounders.Nearest if mode == "nearest" else general
+        convert = next((kind for kind in converters if issubclass(tuned, kind)), other)
+    if fused:
+        tuned = rounders.FusedStochastic if rule.stochastic else rounders.Fused
+    return _Compiled(tuned, general, convert, fields)
 
 
-def _is_usual(format: Format) -> bool:
-    return format.subnormals and -1022 <= format.emin <= 0 <= format.emax
+def _small(format: Format) -> float:
+    """From this size on, numbers and their rounded products are multiples of 2^emin, and so are sums of them."""
+    exponent = min(format.emin + format.precision - 1, 1023)
+    return 0.0 if format.subnormals else 2.0 ** max(exponent, -(-exponent // 2))
 
 
-def _tuned(format: Format, mode: str) -> type[rounders.Rounder]:
-    p = format.precision
-    if not _is_usual(format):
-        return rounders.Rounder
-    if mode in ("up", "down", "zero") and _SETS_ROUNDING and (p < 53 or format == NAMED["fp64"]):
-        return rounders.Directed if p < 53 else rounders.DirectedDouble
-    if mode != "nearest" or p == 53:
-        return rounders.Rounder
+def _to_nearest(format: Format) -> type[rounders.Rounder]:
+    p, gradual = format.precision, format.subnormals
     if p > 25:
-        return rounders.Nearest
+        return rounders.Rounder if p == 53 else rounders.Nearest if gradual else rounders.Abrupt
     if format.emin < -126 or format.emax > 127:
-        return rounders.Narrow
-    return rounders.Single if format == NAMED["fp32"] else rounders.Short if p <= 11 else rounders.Shallow
+        return rounders.Narrow if gradual else rounders.AbruptNarrow
+    if p <= 11:
+        return rounders.Short if gradual else rounders.AbruptShort
+    return rounders.Single if format == NAMED["fp32"] else rounders.Shallow if gradual else rounders.AbruptNarrow
+
+
+def _one_way(format: Format, mode: str) -> type[rounders.Rounder] | None:
+    if not _SETS_ROUNDING:
+        return None
+    if mode in ("up", "down", "zero"):
+        return (
+            rounders.Directed if format.precision < 53 else rounders.DirectedDouble if format == NAMED["fp64"] else None
+        )
+    kinds = {"stochastic": rounders.Proportional, "stochastic_equal": rounders.Coin, "odd": None}
+    return kinds.get(mode, rounders.Tied)

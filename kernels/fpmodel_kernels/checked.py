@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 from . import draws
 from .accumulate import Accumulator, Number
 from .error_free import two_product, two_sum
-from .lanes import Lanes, floor, fma, where
+from .lanes import BOOL, Lanes, floor, fma, where
 from .rounding import FRACTION, ONE, SIGN
 from .statements import Variables, loop
 
@@ -73,7 +73,7 @@ class Accumulate(Accumulator):
     def begin(self, c: Number) -> list[Lanes]:
         return [*c, abs(c[0])]
 
-    def step(self, state: list[Lanes], a: list[Lanes], b: list[Lanes]) -> list[Lanes]:
+    def step(self, state: list[Lanes], a: list[Lanes], b: list[Lanes], plain: bool = False) -> list[Lanes]:
         n = self.fl.words
         words = _add_product(state[:n], a[:n], b[:n])
         probes = [fma(a[i], b[0], fma(a[0], b[i], state[i])) for i in (n, n + 1)]
@@ -85,6 +85,12 @@ class Accumulate(Accumulator):
 
     def finish(self, state: list[Lanes], site: Lanes) -> tuple[Number, Lanes]:
         return _settle(self.fl, state[:-1], state[-1], site), site == site
+
+    def weight(self, x: Number) -> Lanes:
+        return where(is_zero(x), 0.0, 1.0)
+
+    def is_plain(self, c: Number) -> Lanes:
+        return c[0].constant(True, BOOL)
 
 
 def prepare_divisor(fl: Checked, d: Number) -> Number:

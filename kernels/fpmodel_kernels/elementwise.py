@@ -7,7 +7,7 @@ from . import rounding
 from .jit import Given, GivenTable, Operator, Table, Vector, emitted, kernel, register_width
 from .lanes import Lanes, fma
 from .memory import Memory
-from .rounders import Directed, Double, Narrow, Nearest, Rounder, Shallow
+from .rounders import Directed, Double, Narrow, Nearest, Proportional, Rounder, Shallow
 from .rounding import FACTOR, TERM, tame
 from .statements import Variables, loop, when
 
@@ -81,6 +81,8 @@ def evaluate(fl: Rounder, operation: Operation, draw: Lanes, *operands: Lanes) -
         quick, safe = rounding.nearest(fl, *operands), rounding.is_moderate(fl, *operands)
     elif isinstance(fl, Directed) and isinstance(operation, Convert):
         quick, safe = rounding.directed(fl, *operands)
+    elif isinstance(fl, Proportional) and isinstance(operation, Convert):
+        quick, safe = rounding.proportional(fl, operands[0], draw)
     elif isinstance(fl, Narrow) and not isinstance(operation, Fma):
         # See `accumulate.TwiceRounded`. Its argument fails where binary64 runs short of bits itself.
         x = operation.native(*operands)
@@ -100,12 +102,12 @@ def evaluate(fl: Rounder, operation: Operation, draw: Lanes, *operands: Lanes) -
 @emitted()
 def _apply(fl: Rounder, operation: Operation, operands: tuple[Memory, ...], out: Memory, first: Lanes) -> None:
     width, n = (
-        (4 if isinstance(fl, Nearest | Double | Directed) else 2) * register_width(),
+        (4 if isinstance(fl, Nearest | Double | Directed | Proportional) else 2) * register_width(),
         out.shape[0],
     )
     with loop(n.constant(0), n, width) as i:
         values = [_fetch(x, i, width, n - i) for x in operands[: len(operation.limits)]]
-        draw = rounding.uniform_draw(fl.key, (first + i).counting(width)) if fl.stochastic else i
+        draw = rounding.uniform_draws(fl.key, first + i, width) if fl.stochastic else i
         out.store([i], evaluate(fl, operation, draw, *values), n - i)
 
 

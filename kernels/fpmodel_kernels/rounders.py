@@ -12,6 +12,7 @@ class _Fields(NamedTuple):
     emin: Any
     emax: Any
     least: Any  # below 2^emin, numbers are multiples of 2^least
+    small: Any  # 0 with subnormals; without, c - a·b cannot underflow if no operand lies between this and zero
     largest: Any
     beyond_positive: Any  # the magnitude that an overflow gives, by its sign
     beyond_negative: Any
@@ -33,6 +34,7 @@ class Rounder(_Fields):
     planes = 1
     stochastic = False
     fused = False
+    gradual = False  # the format is known to have subnormals
 
 
 class Fused(Rounder):
@@ -52,16 +54,26 @@ class FusedStochastic(Stochastic):
 class Double(Rounder):
     """binary64 to nearest."""
 
+    gradual = True
+
 
 class FusedDouble(Double):
     fused = True
 
 
-# The classes below need subnormals, and -1022 ≤ emin ≤ 0 ≤ emax.
+# The classes below need -1022 ≤ emin ≤ 0 ≤ emax.
 
 
 class Proportional(Stochastic):
     """Stochastic rounding in proportion to the distances."""
+
+
+class Coin(Stochastic):
+    """Stochastic rounding with equal probabilities."""
+
+
+class Tied(Rounder):
+    """To nearest, with ties away from zero or toward it."""
 
 
 class Directed(Rounder):
@@ -73,7 +85,9 @@ class DirectedDouble(Directed):
 
 
 class Nearest(Rounder):
-    """At most 52 bits, to nearest."""
+    """At most 52 bits, to nearest, with subnormals. For conversion alone, any format."""
+
+    gradual = True
 
 
 class Narrow(Nearest):
@@ -90,3 +104,17 @@ class Short(Shallow):
 
 class Single(Shallow):
     """binary32."""
+
+
+class Abrupt(Nearest):
+    """`Nearest` without subnormals."""
+
+    gradual = False
+
+
+class AbruptNarrow(Abrupt, Narrow):
+    pass
+
+
+class AbruptShort(Abrupt, Short):
+    pass

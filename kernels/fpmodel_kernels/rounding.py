@@ -34,6 +34,24 @@ def power_of_two(exponent: Lanes) -> Lanes:
     return ((exponent + 1023) << 52).as_float()
 
 
+def reciprocal(power: Lanes) -> Lanes:
+    """1 / a power of two."""
+    return (2 * ONE - power.bits()).as_float()
+
+
+def binade(x: Lanes) -> Lanes:
+    """The power of two at or below |x|; 0 for a subnormal, and infinity for infinity and NaN."""
+    return (x.bits() & EXPONENT).as_float()
+
+
+def place(fl: Rounder, x: Lanes, gradual: bool, scale: int = 0) -> Lanes:
+    """2^(p-1) times the last place that the format has at x, both scaled by 2^scale. In range, that is the binade."""
+    normal = power_of_two(fl.emin + scale)
+    if gradual:
+        return maximum(binade(x), normal)
+    return where(binade(x) < normal, power_of_two(fl.least + fl.precision - 1 + scale), binade(x))
+
+
 def split(x: Lanes) -> tuple[Lanes, Lanes]:
     """x = m·2^e with 1 ≤ |m| < 2. Zero, infinity and NaN stay in m; the e of zero is below all others."""
     tiny = abs(x) < 2.0**-1022
@@ -54,9 +72,9 @@ def round_pair(fl: Rounder, hi: Lanes, lo: Lanes | None, scale: Lanes | None, dr
     # The last place of the result is 2^last, or `spacing`. Multiplying by `unit` counts in last places, exactly.
     if scale is None:
         normal, least = (power_of_two(maximum(exponent, -900)) for exponent in (fl.emin, fl.least))
-        spacing = (truncated.bits() & EXPONENT).as_float() * power_of_two(1 - fl.precision)
+        spacing = binade(truncated) * power_of_two(1 - fl.precision)
         spacing = where(truncated < normal, least, spacing)
-        unit = (2 * ONE - spacing.bits()).as_float()
+        unit = reciprocal(spacing)
     else:
         exponent = (truncated.bits() >> 52) - 1023 + scale
         last = where(exponent < fl.emin, fl.least, exponent - (fl.precision - 1))
@@ -91,9 +109,9 @@ def _rule(fl: Rounder, negative: Lanes, below: Lanes, draw: Lanes) -> tuple[Lane
     return where(negative, fl.threshold_negative, fl.threshold_positive), where(odd, fl.bar_odd, fl.bar_even)
 
 
-def uniform_draw(key: Lanes, index: Lanes) -> Lanes:
-    """`draws.uniform`, as a number in [0, 1)."""
-    bits: Lanes = draws.uniform(key, index)
+def uniform_draws(key: Lanes, first: Lanes, width: int) -> Lanes:
+    """`draws.uniform` for so many entries, as numbers in [0, 1)."""
+    bits: Lanes = draws.uniform(draws.site(key, first), first.constant(0).counting(width))
     return (bits | ONE).as_float() - 1
 
 
@@ -109,9 +127,12 @@ def product_draw(a: Lanes, b: Lanes) -> Lanes:
 
 def nearest(fl: Rounder, x: Lanes) -> Lanes:
     """`convert` for a `Nearest`, by adding an offset whose last place is the format's. See `is_moderate`."""
-    binade = maximum((x.bits() & EXPONENT).as_float(), power_of_two(fl.emin))
-    binade, shift = minimum(binade, power_of_two(minimum(fl.emax, MODERATE))), power_of_two(53 - fl.precision)
-    result = fma(binade, -shift, fma(binade, shift, abs(x)))
+    shift, top = (
+        power_of_two(53 - fl.precision),
+        where(fl.precision < 53, power_of_two(minimum(fl.emax, MODERATE)), 0.0),
+    )
+    offset = where(abs(x) < power_of_two(fl.emin), power_of_two(fl.least + fl.precision - 1), minimum(binade(x), top))
+    result = fma(offset, -shift, fma(offset, shift, abs(x)))
     return copysign(where(result > fl.largest, fl.infinity, result), x)
 
 
@@ -120,10 +141,18 @@ def directed(fl: Rounder, x: Lanes) -> tuple[Lanes, Lanes]:
     flip = (x.bits() & where(fl.threshold_positive == fl.threshold_negative, SIGN, 0)) ^ where(
         fl.threshold_positive == 0, SIGN, 0
     )
-    binade = maximum((x.bits() & EXPONENT).as_float(), power_of_two(fl.emin))
-    count = floor((x.bits() ^ flip).as_float() * (2 * ONE - binade.bits()).as_float() * power_of_two(fl.precision - 1))
-    result = count * power_of_two(1 - fl.precision) * binade
-    return (result.bits() ^ flip).as_float(), binade < power_of_two(minimum(fl.emax, MODERATE))
+    power = place(fl, x, gradual=False)
+    count = floor((x.bits() ^ flip).as_float() * power_of_two(fl.precision - 1) * reciprocal(power))
+    result = count * power_of_two(1 - fl.precision) * power
+    return (result.bits() ^ flip).as_float(), power < power_of_two(minimum(fl.emax, MODERATE))
+
+
+def proportional(fl: Rounder, x: Lanes, draw: Lanes) -> tuple[Lanes, Lanes]:
+    """`convert` for a `Proportional`; and whether x is small enough for that."""
+    power = place(fl, x, gradual=False)
+    places = abs(x) * power_of_two(fl.precision - 1) * reciprocal(power)
+    count = floor(places) + where(places - floor(places) > draw, 1.0, 0.0)
+    return copysign(count * power_of_two(1 - fl.precision) * power, x), power < power_of_two(minimum(fl.emax, MODERATE))
 
 
 def is_moderate(fl: Rounder, x: Lanes) -> Lanes:

@@ -1,0 +1,138 @@
+"""Accumulators for rounding to nearest, ties to even."""
+
+from typing import Any
+
+from . import rounding
+from .accumulate import Accumulator, Number, Watchful
+from .lanes import FLOAT, FLOAT32, Lanes, copysign, fma, maximum, minimum, where
+from .rounders import Short
+from .rounding import EXPONENT, SIGN, power_of_two
+
+
+class Native(Accumulator):
+    """binary64 is the processor's own arithmetic."""
+
+    tile, infallible = (2, 4), True
+
+    def step(self, state: list[Lanes], a: list[Lanes], b: list[Lanes], plain: bool = False) -> list[Lanes]:
+        return [fma(a[0], b[0], state[0]) if self.fl.fused else state[0] + a[0] * b[0]]
+
+
+class NativeSingle(Native):
+    """So is binary32."""
+
+    element = FLOAT32
+
+    def left(self, a: Number, hashed: Lanes) -> list[Lanes]:
+        return [a[0].cast(FLOAT32)]
+
+    def right(self, b: Number, hashed: Lanes) -> list[Lanes]:
+        return [(self.sign * b[0]).cast(FLOAT32)]
+
+    def begin(self, c: Number) -> list[Lanes]:
+        return [c[0].cast(FLOAT32)]
+
+    def finish(self, state: list[Lanes], site: Lanes) -> tuple[Number, Lanes]:
+        return super().finish([state[0].cast(FLOAT)], site)
+
+
+class TwiceRounded(Accumulator):
+    """Compute in binary64 and round again, which is harmless for operands of p bits if 53 ≥ 2p + 2 (Figueroa, 1995)."""
+
+    infallible = True
+
+    def step(self, state: list[Lanes], a: list[Lanes], b: list[Lanes], plain: bool = False) -> list[Lanes]:
+        return [rounding.nearest(self.fl, state[0] + rounding.nearest(self.fl, a[0] * b[0]))]
+
+
+class Split(Accumulator):
+    """`TwiceRounded` in 7 instructions, in binary64 or, for at most 11 bits, in binary32.
+
+    With s spare bits, adding x·2^s to x pushes all but p bits of it over the edge. c and b are scaled so that this
+    overflows before the format would, and the infinity or NaN then lasts to the end.
+    """
+
+    tile, has_plain_step = (2, 3), True
+
+    def __init__(self, fl: Any, sign: Lanes) -> None:
+        super().__init__(fl, sign)
+        self.element, digits, limit = (FLOAT32, 24, 128) if isinstance(fl, Short) else (FLOAT, 53, 1024)
+        spare = digits - fl.precision
+        scale = maximum(limit - spare - fl.emax, 0)
+        self.up, self.down = power_of_two(scale), power_of_two(-scale)
+        self.shift, self.normal = (power_of_two(exponent).cast(self.element) for exponent in (spare, fl.emin + scale))
+        self.lowest = (1.5 * power_of_two(minimum(fl.emin + spare + scale, 1023))).cast(self.element)
+
+    def left(self, a: Number, hashed: Lanes) -> list[Lanes]:
+        return [a[0].cast(self.element), abs(a[0].cast(self.element))]
+
+    def right(self, b: Number, hashed: Lanes) -> list[Lanes]:
+        scaled = (self.sign * b[0] * self.up).cast(self.element)
+        return [scaled, abs(scaled) * self.shift]
+
+    def begin(self, c: Number) -> list[Lanes]:
+        return [(c[0] * self.up).cast(self.element)]
+
+    def step(self, state: list[Lanes], a: list[Lanes], b: list[Lanes], plain: bool = False) -> list[Lanes]:
+        # The product has 2p bits, so the offset is an even multiple of the last place, and ties go to even.
+        offset, gradual = a[1] * b[1], plain or self.fl.gradual
+        if gradual:
+            offset = maximum(offset, self.lowest)
+        if plain:
+            total = state[0] + (fma(a[0], b[0], offset) - offset)
+        else:
+            size = fma(a[1], abs(b[0]), offset) - offset
+            if not gradual:
+                size = _flushed(size, offset <= self.normal * self.shift * 0.5, self.normal)
+            total = fma(_with_sign(size, a[0]), copysign(b[0].constant(1), b[0]), state[0])
+        # A subnormal sum is exact, so it needs no lowest offset. This form keeps the sign of zero.
+        rounded = fma(total, self.shift, -fma(total, self.shift, -total))
+        return [rounded if gradual else _flushed_sum(rounded, self.normal)]
+
+    def finish(self, state: list[Lanes], site: Lanes) -> tuple[Number, Lanes]:
+        return super().finish([state[0].cast(FLOAT) * self.down], site)
+
+
+class Wide(Watchful):
+    """At up to 52 bits: add an offset of the same sign whose last place is the format's, and take it away again.
+
+    binary64 would round twice, so the offset goes in before the last operand.
+    """
+
+    tile, has_plain_step = (2, 3), True
+
+    def step(self, state: list[Lanes], a: list[Lanes], b: list[Lanes], plain: bool = False) -> list[Lanes]:
+        (c, peak), shift, gradual = state, power_of_two(53 - self.fl.precision), plain or self.fl.gradual
+        first = self.binade(a[0] * b[0], gradual)
+        offset = _with_sign(first, a[0] * b[0]) * shift
+        product = fma(a[0], b[0], offset) - offset
+        if not plain:
+            product = _with_sign(product, offset)
+
+        # A subnormal sum is exact, so it needs no lowest offset; beside terms that cancel, that would be lost.
+        signed = ((c + product).bits() & (SIGN | EXPONENT)).as_float()
+        offset, c_leads = signed * shift, abs(c) > abs(product)
+        larger, smaller = where(c_leads, c, product), where(c_leads, product, c)
+        # At most one bit of the larger term is lost beside the offset, and it adds exactly to the smaller.
+        partial = offset + larger
+        total = (partial + ((larger - (partial - offset)) + smaller)) - offset
+        if not plain:
+            total = _with_sign(total, signed)
+        if not gradual:
+            total = _flushed_sum(total, power_of_two(self.fl.emin))
+        return [total, maximum(peak, maximum(first, abs(signed)))]
+
+
+def _with_sign(x: Lanes, source: Lanes) -> Lanes:
+    """x has the sign of the source already, or it has none."""
+    return (x.bits() | (-source.constant(0)).bits() & source.bits()).as_float()
+
+
+def _flushed(size: Lanes, vanishes: Lanes, normal: Lanes) -> Lanes:
+    """A magnitude in a format that has nothing between zero and the least normal number. NaN stays NaN."""
+    return where(vanishes, 0.0, maximum(normal, size))
+
+
+def _flushed_sum(x: Lanes, normal: Lanes) -> Lanes:
+    """A sum that is so small is exact, and is not rounded twice by this."""
+    return copysign(_flushed(abs(x), abs(x) <= normal * 0.5, normal), x)

@@ -1,0 +1,31 @@
+"""Which accumulator serves which kind of `fl`."""
+
+from typing import Any
+
+from .accumulate import Accumulator, Careful, Tame
+from .checked import Accumulate, Checked
+from .lanes import Lanes
+from .one_way import ByCoin, ByDistance, ByHalf, Direct
+from .rounders import Coin, Directed, Double, Narrow, Nearest, Proportional, Shallow, Single, Tied
+from .to_nearest import Native, NativeSingle, Split, TwiceRounded, Wide
+
+_QUICKEST: dict[type, type[Accumulator]] = {
+    Checked: Accumulate,
+    Double: Native,
+    Single: NativeSingle,
+    Narrow: Split,
+    Nearest: Wide,
+    Directed: Direct,
+    Proportional: ByDistance,
+    Coin: ByCoin,
+    Tied: ByHalf,
+}
+
+
+def quick(fl: Any, sign: Lanes) -> Accumulator:
+    return next((way for kind, way in _QUICKEST.items() if isinstance(fl, kind)), Tame)(fl, sign)
+
+
+def fallback(fl: Any, sign: Lanes) -> Accumulator:
+    """For a run of steps that the quick one cannot vouch for, as near overflow."""
+    return (TwiceRounded if isinstance(fl, Shallow) else Careful)(fl, sign)
