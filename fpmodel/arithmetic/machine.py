@@ -83,14 +83,20 @@ class Rounded:
         return next_rounding(self.fl, self.trap).operator()
 
     def load(self, data: Data) -> Work:
+        return self._load(data)[0]
+
+    def _load(self, data: Data) -> tuple[Work, bool]:
+        """The matrix, and whether it has overflowed, which is seen best while each part is in cache."""
         rounding, (m, n) = next_rounding(self.fl, self.trap), data.shape
         W = allocate(m, n, 1, np.float64 if self.compiled else object)
 
-        def run(start: int, stop: int) -> None:
-            store(rounding.apply("convert", data[start:stop], first=start * n), W[start:stop, :, :1])
+        def run(start: int, stop: int) -> bool:
+            part = rounding.apply("convert", data[start:stop], first=start * n)
+            store(part, W[start:stop, :, :1])
+            return self.overflowed(part)
 
-        run_all((partial(run, *span) for span in spans(0, m, max(64, 2**16 // max(n, 1)))), self.compiled)
-        return W
+        parts = spans(0, m, max(64, 2**16 // max(n, 1)))
+        return W, any(run_all((partial(run, *span) for span in parts), self.compiled))
 
     def zeros(self, rows: int, columns: int) -> Work:
         W = allocate(rows, columns, 1, np.float64 if self.compiled else object)

@@ -13,9 +13,9 @@ from .data import Data, each
 from .formats import NAMED, Format, fits_binary64, least_exponent
 from .modes import MODES
 from .scalar import ScalarRounder
-from .threads import run_all, spans
+from .threads import run_all, shares
 
-_CHUNK = 2**18  # entries in one task of an elementwise operation
+_LEAST_SHARE = 2**17  # So many entries are rounded in the time that a thread takes to wake.
 _SETS_ROUNDING = platform.machine().lower() in ("x86_64", "amd64")  # where the kernels' use of it is tested
 
 
@@ -63,10 +63,10 @@ class Rounding(NamedTuple):
             a, b, c = ([x if len(x) == 1 else x[start:stop] for x in inputs] * 3)[:3]
             elementwise.apply(fl, code, a, b, c, flat[start:stop], first + start)
 
-        if flat.size <= _CHUNK:
+        if flat.size <= 2 * _LEAST_SHARE:
             run(0, flat.size)
         else:
-            run_all(functools.partial(run, *span) for span in spans(0, flat.size, _CHUNK))
+            run_all([functools.partial(run, *span) for span in shares(flat.size, _LEAST_SHARE)])
         return out
 
     def scan(self, operation: str, X: Data) -> Data:
@@ -83,8 +83,10 @@ class Rounding(NamedTuple):
 
     def _elementwise(self, operation: str, closed: bool) -> Any:
         compiled = _compiled(*self[:-1])
-        kind = compiled.convert if operation == "convert" else compiled.open
-        if closed and issubclass(compiled.closed, rounders.Narrow):
+        kind = compiled.open
+        if operation == "convert":
+            kind = compiled.convert
+        elif closed and issubclass(compiled.closed, rounders.Narrow):
             kind = rounders.Shallow if issubclass(compiled.closed, rounders.Shallow) else rounders.Narrow
         return kind(*compiled.fields, self.key)
 
@@ -120,9 +122,10 @@ def _compiled(format: Format, mode: str, fused: bool, trap: bool) -> _Compiled:
     tuned = convert = general
     if -1022 <= format.emin <= 0 <= format.emax:
         tuned = _to_nearest(format) if mode == "nearest" else _one_way(format, mode) or general
-        converters = rounders.Shallow, rounders.Directed, rounders.Proportional
-        other = rounders.Nearest if mode == "nearest" else general
-        convert = next((kind for kind in converters if issubclass(tuned, kind)), other)
+        if mode == "nearest":
+            convert = rounders.Nearest if tuned.gradual else rounders.Abrupt
+        else:
+            convert = next((kind for kind in (rounders.Directed, rounders.Proportional) if issubclass(tuned, kind)), general)
     if fused:
         tuned = rounders.FusedStochastic if rule.stochastic else rounders.Fused
     return _Compiled(tuned, general, convert, fields)

@@ -6,8 +6,11 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any, TypeVar
 
 from .errors import InputError
+
+T = TypeVar("T")
 
 _LIMITS = ("FPMODEL_NUM_THREADS", "NUMBA_NUM_THREADS", "OMP_NUM_THREADS")
 
@@ -32,18 +35,19 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_pool.cache_clear)
 
 
-def run_all(tasks: Iterable[Callable[[], object]], parallel: bool = True) -> None:
-    """Run independent tasks, begun in order. The caller works too, and can be interrupted between its tasks."""
-    queue = deque(tasks)
+def run_all(tasks: Iterable[Callable[[], T]], parallel: bool = True) -> list[T]:
+    """The results of independent tasks, begun in order. The caller works too, and can be interrupted between tasks."""
+    queue = deque(enumerate(tasks))
+    results: list[Any] = [None] * len(queue)
 
     def work() -> None:
         try:
             while True:
                 try:
-                    task = queue.popleft()
+                    place, task = queue.popleft()
                 except IndexError:
                     return
-                task()
+                results[place] = task()
         finally:
             queue.clear()
 
@@ -58,11 +62,22 @@ def run_all(tasks: Iterable[Callable[[], object]], parallel: bool = True) -> Non
         started = [future for future in futures if not future.cancel()]
     for future in started:
         future.result()
+    return results
 
 
 def spans(start: int, stop: int, length: int) -> list[tuple[int, int]]:
     """range(start, stop), cut into pieces of this length."""
     return [(first, min(first + length, stop)) for first in range(start, stop, length)]
+
+
+def shares(count: int, least: int) -> list[tuple[int, int]]:
+    """range(count) in one piece for each thread, unless that is too short to pay or too long to wait for.
+
+    The first piece, which the caller of `run_all` takes while the others wake, is longer by the least length.
+    """
+    length = min(max(-(-(count - least) // thread_count()), least), 8 * least)
+    first = min(least + length, count)
+    return [(0, first), *spans(first, count, length)]
 
 
 def wavefront(count: int, factor: Callable[[int], object], update: Callable[[int, int], object]) -> None:

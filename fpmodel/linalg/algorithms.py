@@ -106,20 +106,19 @@ def invert(machine: Machine, A: Work, pivoting: str) -> Inverse:
 def cholesky(machine: Machine, A: Work) -> Triangles:
     """Overwrite A with L and Lᵀ, from its lower triangle. The machine must round, since it takes square roots."""
     from fpmodel_kernels import primitives
-    from fpmodel_kernels.cholesky import factor_panel
+    from fpmodel_kernels.cholesky import factor_columns, factor_panel
     from fpmodel_kernels.moves import transpose
 
     n, fl, labels, At = len(A), machine.operator(), labels_of(A), A.transpose(1, 0, 2)
-    panels = spans(0, n, n if n <= SMALL else PANEL)
+    panels, kernel = ([(0, n)], factor_columns) if n <= SMALL else (spans(0, n, PANEL), factor_panel)
 
     def update(p: int, columns: tuple[int, int]) -> None:
         primitives.update_block(fl, A, A, At, (columns[0], n), columns, panels[p], status.MINUS, labels)
 
     def factor(p: int) -> None:
-        (start, stop), k = panels[p], factor_panel(fl, A, At, panels[p], labels)
+        (start, stop), k = panels[p], kernel(fl, A, At, panels[p], labels)
         block = A[start:stop, start:stop]
-        above = ~np.tri(len(block), dtype=bool)
-        block[above] = block.transpose(1, 0, 2)[above]
+        block[...] = np.where(np.tri(len(block), dtype=bool)[:, :, None], block, block.transpose(1, 0, 2))
         if machine.overflowed(A[start:, start:k]):
             j = next(j for j in range(start, k) if machine.overflowed(A[j:, j]))
             raise RangeOverflow(f"Column {j + 1} of the factor", j)

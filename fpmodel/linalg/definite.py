@@ -1,21 +1,24 @@
 """Is a matrix symmetric and positive definite, exactly as given?"""
 
+from functools import partial
+
 import numpy as np
 
 from ..arithmetic import ratio
 from ..arithmetic.checked import CheckedMachine, require
 from ..arithmetic.data import Data, each
 from ..arithmetic.machine import Work, labels_of
-from ..arithmetic.threads import spans
+from ..arithmetic.threads import run_all, spans
 from .algorithms import Factors, factorize
 from .breakdown import NotPositiveDefinite, NotSymmetric, ZeroPivot
 
 
 def refuse_unsymmetric(A: Data) -> None:
-    strips = spans(0, len(A), 64)  # One strip at a time stays in cache.
-    if A.dtype != object and all(
-        np.array_equal(A[start:, start:stop], A[start:stop, start:].T) for start, stop in strips
-    ):
+    def is_mirrored(start: int, stop: int) -> bool:
+        return np.array_equal(A[start:, start:stop], A[start:stop, start:].T)
+
+    # One strip at a time stays in cache.
+    if A.dtype != object and all(run_all(partial(is_mirrored, *strip) for strip in spans(0, len(A), 64))):
         return
     same = each(ratio.equal, A, A.T).astype(bool) if A.dtype == object else A == A.T
     for i, j in np.argwhere(~same)[:1].tolist():

@@ -10,6 +10,7 @@ from ..arithmetic.data import as_data, published
 from ..arithmetic.errors import InputError, choice, flag
 from ..arithmetic.machine import Rounded
 from ..arithmetic.public import as_arithmetic
+from ..arithmetic.threads import spans
 from . import algorithms
 from .algorithms import PIVOTINGS, Factors
 from .inputs import columns, right_hand_sides, square_matrix
@@ -68,9 +69,12 @@ def cholesky(A: Any, fl: Any) -> NDArray[Any]:
     symmetric. A pivot that is not positive raises `NotPositiveDefinite` if A is at fault, and `LostDefiniteness` if
     rounding is.
     """
-    packed = Run(fl).cholesky(square_matrix(A)).lower
-    # It is symmetric, so its transpose gives the same numbers in NumPy's usual order.
-    return published(np.where(np.tri(len(packed), dtype=bool), packed[:, :, 0].T, 0.0))
+    # The factors are symmetric, so their transpose gives the same numbers in NumPy's usual order.
+    L = Run(fl).cholesky(square_matrix(A)).lower[:, :, 0].T
+    for start, stop in spans(0, len(L), 64):
+        L[start:stop, stop:] = 0.0
+        np.copyto(L[start:stop, start:stop], 0.0, where=~np.tri(stop - start, dtype=bool))
+    return published(np.ascontiguousarray(L))
 
 
 def inv(A: Any, fl: Any, pivoting: str = "partial") -> NDArray[Any]:

@@ -51,8 +51,8 @@ class Run(Rounded):
 
     def enter(self, data: Data, name: str) -> Work:
         """An input, rounded."""
-        W = self.load(columns(data))
-        if self.overflowed(W):
+        W, has_overflowed = self._load(columns(data))
+        if has_overflowed:
             largest, format = show(Magnitudes.of(data).max()), self._format
             raise RangeOverflow(
                 f"{name} overflows {format.name}: its largest entry is {largest} and {ends_at(format)}."

@@ -1,7 +1,8 @@
 """`fl` and the rounded operations, entry by entry."""
 
 import operator
-from typing import Any, NamedTuple, cast
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 from . import rounding
 from .jit import Given, GivenTable, Operator, Table, Vector, emitted, kernel, register_width
@@ -72,31 +73,44 @@ class Fma(Operation):
 OPERATIONS = {kind.__name__.lower(): kind() for kind in (Convert, Add, Sub, Mul, Div, Sqrt, Fma)}
 
 
-def evaluate(fl: Rounder, operation: Operation, draw: Lanes, *operands: Lanes) -> Lanes:
-    """The quickest form of the operation that `fl` allows, or the careful one if any lane needs it."""
+def _forms(fl: Rounder, operation: Operation, draw: Lanes, *operands: Lanes) -> Iterator[tuple[Lanes, Lanes | None]]:
+    """Forms of the operation, the quickest first. Each has the lanes in which it is right, or None if that is all."""
+    converts = isinstance(operation, Convert)
     if isinstance(fl, Double):
-        return cast(Lanes, operation.native(*operands))
-    safe: Any
-    if isinstance(fl, Nearest) and isinstance(operation, Convert):
-        quick, safe = rounding.nearest(fl, *operands), rounding.is_moderate(fl, *operands)
-    elif isinstance(fl, Directed) and isinstance(operation, Convert):
-        quick, safe = rounding.directed(fl, *operands)
-    elif isinstance(fl, Proportional) and isinstance(operation, Convert):
-        quick, safe = rounding.proportional(fl, operands[0], draw)
+        yield operation.native(*operands), None
+    elif isinstance(fl, Nearest) and converts:
+        if fl.gradual:
+            yield rounding.nearest_in_range(fl, *operands)
+        yield rounding.nearest(fl, *operands), rounding.is_moderate(fl, *operands)
+    elif isinstance(fl, Directed) and converts:
+        yield rounding.directed(fl, *operands)
+    elif isinstance(fl, Proportional) and converts:
+        yield rounding.proportional(fl, operands[0], draw)
     elif isinstance(fl, Narrow) and not isinstance(operation, Fma):
-        # See `accumulate.TwiceRounded`. Its argument fails where binary64 runs short of bits itself.
+        # See `to_nearest.TwiceRounded`. Its argument fails where binary64 runs short of bits itself.
         x = operation.native(*operands)
-        quick, safe = rounding.nearest(fl, x), tame(fl, x, rounding.MODERATE)
+        yield rounding.nearest(fl, x), None if isinstance(fl, Shallow) else tame(fl, x, rounding.MODERATE)
     else:
-        quick, safe = operation.code(fl, False, draw, *operands), operation.defined(*operands)
+        safe: Any = operation.defined(*operands)
         for x, limit in zip(operands, operation.limits, strict=True):
             safe = tame(fl, x, limit) & safe
-    if isinstance(fl, Shallow) and not isinstance(operation, Fma):
-        return quick
-    result = Variables([quick], quick.width)
-    with when(~safe.all(), likely=False):
-        result.set([operation.code(fl, True, draw, *operands)])
-    return result.get()[0]
+        yield operation.code(fl, False, draw, *operands), safe
+    yield operation.code(fl, True, draw, *operands), None
+
+
+def evaluate(fl: Rounder, operation: Operation, draw: Lanes, *operands: Lanes) -> Lanes:
+    """The first form of the operation that is right in all lanes."""
+    forms = _forms(fl, operation, draw, *operands)
+
+    def first_right() -> Lanes:
+        value, safe = next(forms)
+        result = Variables([value], value.width)
+        if safe is not None:
+            with when(~safe.all(), likely=False):
+                result.set([first_right()])
+        return result.get()[0]
+
+    return first_right()
 
 
 @emitted()

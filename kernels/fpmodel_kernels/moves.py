@@ -1,6 +1,8 @@
 """Moving entries about. Nothing here computes."""
 
-from .jit import Indices, Matrix, Span, inner, kernel
+from .jit import Indices, Matrix, Span, emitted, inner, kernel
+from .lanes import Lanes
+from .memory import Memory
 
 
 @kernel
@@ -12,6 +14,11 @@ def transpose(source: Matrix, target: Matrix) -> None:
                 target[j, i, plane] = source[i, j, plane]
 
 
+@emitted()
+def _prefetch(A: Memory, i: Lanes, j: Lanes, plane: Lanes) -> None:
+    A.prefetch((i, j, plane), 1)
+
+
 @kernel
 def swap_rows(A: Matrix, columns: Span, steps: Span, swaps: Indices) -> None:
     """Exchange rows k and swaps[k] in these columns, for each k of the steps."""
@@ -19,6 +26,7 @@ def swap_rows(A: Matrix, columns: Span, steps: Span, swaps: Indices) -> None:
         for j in range(columns[0], columns[1]):
             for k in range(steps[0], steps[1]):
                 i = swaps[k]
+                _prefetch(A, i, j + 2, plane)  # The processor cannot foresee these rows.
                 A[k, j, plane], A[i, j, plane] = A[i, j, plane], A[k, j, plane]
 
 

@@ -84,7 +84,8 @@ class Ceiling(Watchful):
         return [_flipped(size, sign), maximum(peak, maximum(first, second))]
 
     def _spacing(self, binade: Lanes) -> Lanes:
-        return (binade.bits() - ((self.fl.precision - 1) << 52)).as_float()
+        precision: Lanes = self.fl.precision
+        return (binade.bits() - ((precision - 1) << 52)).as_float()
 
 
 class ByDistance(Ceiling):

@@ -85,7 +85,7 @@ class DirectedDouble(Directed):
 
 
 class Nearest(Rounder):
-    """At most 52 bits, to nearest, with subnormals. For conversion alone, any format."""
+    """At most 52 bits, to nearest, with subnormals."""
 
     gradual = True
 
@@ -107,14 +107,14 @@ class Single(Shallow):
 
 
 class Abrupt(Nearest):
-    """`Nearest` without subnormals."""
+    """`Nearest` without subnormals. For conversion alone, it serves any format of up to 53 bits."""
 
     gradual = False
 
 
-class AbruptNarrow(Abrupt, Narrow):
-    pass
+class AbruptNarrow(Narrow):
+    gradual = False
 
 
-class AbruptShort(Abrupt, Short):
-    pass
+class AbruptShort(Short):
+    gradual = False

@@ -136,6 +136,17 @@ def nearest(fl: Rounder, x: Lanes) -> Lanes:
     return copysign(where(result > fl.largest, fl.infinity, result), x)
 
 
+def nearest_in_range(fl: Rounder, x: Lanes) -> tuple[Lanes, Lanes]:
+    """`nearest` with subnormals and below 53 bits, in half the instructions; and whether x is small enough for that."""
+    power, shift = place(fl, x, gradual=True), power_of_two(53 - fl.precision)
+    result = fma(power, -shift, fma(power, shift, abs(x)))
+    return (result.bits() | x.bits() & SIGN).as_float(), _is_in_range(fl, power)
+
+
+def _is_in_range(fl: Rounder, power: Lanes) -> Lanes:
+    return power < power_of_two(minimum(fl.emax, MODERATE))
+
+
 def directed(fl: Rounder, x: Lanes) -> tuple[Lanes, Lanes]:
     """`convert` for a `Directed`, as a floor between two changes of sign; and whether x is small enough for that."""
     flip = (x.bits() & where(fl.threshold_positive == fl.threshold_negative, SIGN, 0)) ^ where(
@@ -144,7 +155,7 @@ def directed(fl: Rounder, x: Lanes) -> tuple[Lanes, Lanes]:
     power = place(fl, x, gradual=False)
     count = floor((x.bits() ^ flip).as_float() * power_of_two(fl.precision - 1) * reciprocal(power))
     result = count * power_of_two(1 - fl.precision) * power
-    return (result.bits() ^ flip).as_float(), power < power_of_two(minimum(fl.emax, MODERATE))
+    return (result.bits() ^ flip).as_float(), _is_in_range(fl, power)
 
 
 def proportional(fl: Rounder, x: Lanes, draw: Lanes) -> tuple[Lanes, Lanes]:
@@ -152,7 +163,7 @@ def proportional(fl: Rounder, x: Lanes, draw: Lanes) -> tuple[Lanes, Lanes]:
     power = place(fl, x, gradual=False)
     places = abs(x) * power_of_two(fl.precision - 1) * reciprocal(power)
     count = floor(places) + where(places - floor(places) > draw, 1.0, 0.0)
-    return copysign(count * power_of_two(1 - fl.precision) * power, x), power < power_of_two(minimum(fl.emax, MODERATE))
+    return copysign(count * power_of_two(1 - fl.precision) * power, x), _is_in_range(fl, power)
 
 
 def is_moderate(fl: Rounder, x: Lanes) -> Lanes:
