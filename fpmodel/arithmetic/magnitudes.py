@@ -12,6 +12,7 @@ from .data import Data, each
 from .ratio import Ratio, Scalar
 
 _ZERO = -(2**40)  # the exponent of zero
+_LEAST = 1e-250  # Underflow has done no harm to a float above this.
 
 
 @functools.cache
@@ -95,6 +96,11 @@ class Magnitudes:
 
     def __matmul__(self, vector: "Magnitudes") -> "Magnitudes":
         # einsum, unlike BLAS, gives the same bits with any number of threads.
+        if self.exponents is None and vector.exponents is None:
+            with np.errstate(over="ignore", under="ignore"):
+                values = np.einsum("ij,j->i", self.values, np.ascontiguousarray(vector.values))
+            if values.min() > _LEAST and values.max() < math.inf:
+                return Magnitudes(values)
         x, ex = vector._normal()
         top = ex.max()
         result = Magnitudes(np.zeros(len(self.values)), np.full(len(self.values), top))
@@ -102,7 +108,7 @@ class Magnitudes:
         if self.exponents is None and ((ex > top - 900) | (x == 0)).all():
             with np.errstate(over="ignore", under="ignore"):
                 result.values = np.einsum("ij,j->i", self.values, _shifted(x, ex - top))
-            redo = ~((result.values > 1e-250) & (result.values < math.inf))
+            redo = ~((result.values > _LEAST) & (result.values < math.inf))
             if redo.any():
                 redo[redo] = ((self.values != 0)[redo] & (x != 0)).any(axis=1)
         if redo.any():
@@ -132,6 +138,8 @@ class Magnitudes:
         return scaled(math.hypot(*values.tolist()), exponent)
 
     def min(self) -> Any:
+        if self.exponents is None:
+            return real(float(self.values.min()))
         fractions, exponents = self._normal()
         return scaled(fractions[exponents == exponents.min()].min(), exponents.min())
 
@@ -139,6 +147,11 @@ class Magnitudes:
         """The largest of self / other, entry by entry, where 0/0 is 0 and r/0 is infinite."""
         if ((other.values == 0) & (self.values > 0)).any():
             return real(math.inf)
+        if self.exponents is None and other.exponents is None:
+            with np.errstate(all="ignore"):
+                largest = float(np.fmax.reduce(self.values / other.values, axis=None))
+            if _LEAST < largest < math.inf:
+                return real(largest)
         return (self / other).max()
 
 

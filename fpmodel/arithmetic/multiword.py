@@ -87,7 +87,7 @@ class Multiword(CheckedMachine):
         result, fl = allocate_like(W), self.operator()
 
         def run(columns: slice) -> None:
-            chunk = np.asfortranarray(K[:, columns, None], np.float64)
+            chunk = np.asfortranarray(K[:, columns], np.int16)
             perturb(fl, W[:, columns], chunk, *self._unit(exponent), result[:, columns], columns.start)
 
         run_all(functools.partial(run, columns) for columns in _chunks(W))
@@ -95,9 +95,9 @@ class Multiword(CheckedMachine):
 
     def substitute_perturbed(self, T: Work, K: NDArray[Any], exponent: int, X: Work) -> None:
         """Solve for one column with both of the packed LU factors in `perturbed(T, K, exponent)`, in little memory."""
-        from fpmodel_kernels.perturb import substitute_perturbed
+        from fpmodel_kernels.perturb import BLOCK, substitute_perturbed
 
-        multiples, scratch = np.asfortranarray(K[:, :, None], np.float64), allocate(len(T), 16, T.shape[2])
+        multiples, scratch = np.asfortranarray(K, np.int16), allocate(BLOCK, BLOCK, T.shape[2])
         for lower in (True, False):
             substitute_perturbed(self.operator(), T, multiples, *self._unit(exponent), X, lower, labels_of(X), scratch)
 

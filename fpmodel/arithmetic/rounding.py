@@ -125,7 +125,9 @@ def _compiled(format: Format, mode: str, fused: bool, trap: bool) -> _Compiled:
         if mode == "nearest":
             convert = rounders.Nearest if tuned.gradual else rounders.Abrupt
         else:
-            convert = next((kind for kind in (rounders.Directed, rounders.Proportional) if issubclass(tuned, kind)), general)
+            convert = next(
+                (kind for kind in (rounders.Directed, rounders.Proportional) if issubclass(tuned, kind)), general
+            )
     if fused:
         tuned = rounders.FusedStochastic if rule.stochastic else rounders.Fused
     return _Compiled(tuned, general, convert, fields)

@@ -160,7 +160,7 @@ def multiply_add(machine: Machine, C: Work, A: Work, B: Work, sign: float) -> No
     kernel = primitives.update_block if tuned else primitives.update
 
     def accumulate(rows: tuple[int, int], columns: tuple[int, int]) -> None:
-        for ks in spans(0, len(B), 4 * PANEL if tuned else 32 if m > SMALL else 2**16):
+        for ks in spans(0, len(B), 4 * PANEL if tuned else 2**12):
             kernel(fl, C, A, B, rows, columns, ks, sign, labels)
 
     strips = spans(0, m, 512 if machine.compiled else max(m, 1))

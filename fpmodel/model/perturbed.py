@@ -47,16 +47,16 @@ class Trials:
 
         return exactly(question, self._bits)
 
-    def run_each(self, patterns: Sequence[Callable[[], Pattern]], shift: int) -> list[Trial]:
-        found = [self.run(patterns[0](), shift)] * len(patterns)
-        self._bits = found[0]["bits"]
+    def run_each(self, patterns: Sequence[tuple[Callable[[], Pattern], int]]) -> list[Trial]:
+        """Each pattern is made when it is needed, and comes with its shift."""
 
-        def run(place: int) -> None:
-            found[place] = self.run(patterns[place](), shift)
+        def run(pattern: Callable[[], Pattern], shift: int) -> Trial:
+            return self.run(pattern(), shift)
 
+        first = run(*patterns[0])
+        self._bits = first["bits"]
         is_worth_threads = self._analysis.system.n > _SMALL and self._bits <= QUAD_DOUBLE
-        run_all((partial(run, place) for place in range(1, len(patterns))), is_worth_threads)
-        return found
+        return [first, *run_all((partial(run, *pattern) for pattern in patterns[1:]), is_worth_threads)]
 
     def aimed_at_last_step(self, K: Pattern, error: str) -> Pattern:
         """The signs that do most harm to the last correction, given the residual that K leaves for it.
@@ -78,11 +78,10 @@ def worst_and_typical(analysis: Analysis, fl: Arithmetic, steps: int) -> tuple[P
         broken = Perturbed(status=analysis.failure.status, reason=str(analysis.failure))
         return broken, broken
     trials = Trials(analysis, fl, steps)
-    samples = trials.run_each(
-        [partial(_random_pattern, analysis.system.n, fl.seed or 0, i) for i in range(SAMPLES)], _GRID
-    )
+    randoms = [(partial(_random_pattern, analysis.system.n, fl.seed or 0, i), _GRID) for i in range(SAMPLES)]
+    found = trials.run_each([*randoms, *((partial(np.asarray, K), 0) for K in analysis.worst_signs.values())])
+    samples, worst = found[:SAMPLES], dict(zip(analysis.worst_signs, found[SAMPLES:], strict=True))
     typical = {error: sorted(samples, key=lambda trial: trial[error])[SAMPLES // 2] for error in trials.errors}
-    worst = {error: trials.run(K) for error, K in analysis.worst_signs.items()}
     if steps:
         tried = [*worst.values(), *samples]
         for error, K in analysis.worst_signs.items():

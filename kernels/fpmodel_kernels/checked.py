@@ -68,7 +68,7 @@ class Accumulate(Accumulator):
 
     def right(self, b: Number, hashed: Lanes) -> list[Lanes]:
         b = [self.sign * x for x in b]
-        return [*b, b[-1] / self.fl.prime, abs(b[0])]
+        return [*b, b[-1] * _inverse_prime(self.fl), abs(b[0])]
 
     def begin(self, c: Number) -> list[Lanes]:
         return [*c, abs(c[0])]
@@ -93,16 +93,29 @@ class Accumulate(Accumulator):
         return c[0].constant(True, BOOL)
 
 
+def scaled(fl: Checked, x: Number, power: Lanes, residue: Lanes) -> Number:
+    """x times a power of two with this residue."""
+    return [*(plane * power for plane in x[:-1]), _modular_fma(fl, x[-1], residue, 0.0)]
+
+
+def plus_multiple(fl: Checked, x: Number, k: Lanes, y: Number) -> Number:
+    """x + k·y for an integer k, where little cancels. The probes are not charged for it: the step that uses it must."""
+    n = fl.words
+    words = _add_product(x[:n], [k], y[:n])
+    probes = [fma(k, y[i], x[i]) for i in (n, n + 1)]
+    return [*(words if n == 2 else _sweep(words)), *probes, _modular_fma(fl, k, y[-1], x[-1])]
+
+
 def prepare_divisor(fl: Checked, d: Number) -> Number:
     """d with its residue inverted (Fermat), and distrusted if first order would not hold in a quotient."""
     exponent = (fl.prime - 2).bits() & FRACTION | (1 << 52)  # The prime has 47 bits, so this is 64·(prime - 2).
-    inverse = Variables([d[-1].constant(1)])
-    with loop(exponent.constant(0), 47) as i:
-        [x] = inverse.get()
-        x = _modular_fma(fl, x, x, 0.0)
-        inverse.set([where(((exponent >> (52 - i)) & 1) == 1, _modular_fma(fl, x, d[-1], 0.0), x)])
+    powers = Variables([d[-1].constant(1), d[-1]])
+    with loop(exponent.constant(6), 53) as i:
+        x, square = powers.get()
+        factor = where(((exponent >> i) & 1) == 1, square, 1.0)
+        powers.set([_modular_fma(fl, x, factor, 0.0), _modular_fma(fl, square, square, 0.0)])
     sound = (abs(d[0]) > 16 * radius(d)) & (d[-1] != 0)
-    return [*d[:-2], where(sound, d[-2], math.nan), *inverse.get()]
+    return [*d[:-2], where(sound, d[-2], math.nan), powers.get()[0]]
 
 
 def divide(fl: Checked, a: Number, d: Number, site: Lanes) -> Number:
@@ -182,14 +195,19 @@ def _normalise(words: list[Lanes]) -> list[Lanes]:
     return words
 
 
+def _inverse_prime(fl: Checked) -> Lanes:
+    inverse: Lanes = fl.prime.constant(1) / fl.prime
+    return inverse
+
+
 def _modular_fma(fl: Checked, a: Lanes, b: Lanes, c: Lanes | float) -> Lanes:
     """a·b + c, less a multiple of the prime that leaves it smaller than the prime. Every step is exact."""
     hi, lo = two_product(a, b)
-    quotient = floor(fma(hi + c, fl.prime.constant(1) / fl.prime, 0.5))
+    quotient = floor(fma(hi + c, _inverse_prime(fl), 0.5))
     return (fma(-quotient, fl.prime, hi) + lo) + c
 
 
 def _reduce(fl: Checked, x: Lanes) -> Lanes:
     """The one residue of x that lies within half the prime of zero."""
-    x = fma(-floor(fma(x, fl.prime.constant(1) / fl.prime, 0.5)), fl.prime, x)
+    x = fma(-floor(fma(x, _inverse_prime(fl), 0.5)), fl.prime, x)
     return where(x + x > fl.prime, x - fl.prime, where(x + x < -fl.prime, x + fl.prime, x))

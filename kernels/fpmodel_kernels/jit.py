@@ -33,6 +33,7 @@ Vector: TypeAlias = Annotated[NDArray[np.float64], types.Array(types.float64, 1,
 Given: TypeAlias = Annotated[NDArray[np.float64], types.Array(types.float64, 1, "A", readonly=True)]
 Table: TypeAlias = Annotated[NDArray[np.float64], types.Array(types.float64, 2, "A")]
 GivenTable: TypeAlias = Annotated[NDArray[np.float64], types.Array(types.float64, 2, "A", readonly=True)]
+Multiples: TypeAlias = Annotated[NDArray[np.int16], types.Array(types.int16, 2, "A")]
 Indices: TypeAlias = Annotated[NDArray[np.int64], types.Array(types.int64, 1, "C")]
 Labels: TypeAlias = Annotated[
     tuple[NDArray[np.int64], NDArray[np.int64], int], types.Tuple([types.int64[::1], types.int64[::1], types.int64])
@@ -172,8 +173,16 @@ def primitive(compiled: Callable[P, R]) -> Callable[P, R]:
 
 def small_primitive(compiled: Callable[P, R]) -> Callable[P, R]:
     """A primitive that is worth inlining."""
-    interpreted = functools.wraps(compiled)(_method(compiled.__name__))
-    overload(interpreted, jit_options=_OPTIONS, strict=False)(lambda *args: compiled)
+    return _inlined(compiled, _method(compiled.__name__))
+
+
+def hint(compiled: Callable[P, None]) -> Callable[P, None]:
+    """Advice to the processor, which does nothing where its caller is interpreted."""
+    return _inlined(compiled, lambda *args: None)
+
+
+def _inlined(compiled: Callable[P, R], interpreted: Callable[..., Any]) -> Callable[P, R]:
+    overload(functools.wraps(compiled)(interpreted), jit_options=_OPTIONS, strict=False)(lambda *args: compiled)
     return cast(Callable[P, R], interpreted)
 
 

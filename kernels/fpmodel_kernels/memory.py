@@ -32,9 +32,9 @@ class Memory:
         result = cgutils.alloca_once(self._builder, kind)
         with self._builder.if_else((count >= width).value, likely=True) as (whole, part):
             with whole:
-                self._builder.store(self._builder.load(address, align=8), result)
+                self._builder.store(self._builder.load(address, align=1), result)
             with part:
-                arguments = [address, INT32(8), _first(count, width), ir.Constant(kind, None)]
+                arguments = [address, INT32(1), _first(count, width), ir.Constant(kind, None)]
                 masked = intrinsic(self._builder, f"masked.load.{suffix(kind)}.p0", kind, arguments)
                 self._builder.store(masked, result)
         return Lanes(self._builder, self._builder.load(result))
@@ -84,6 +84,11 @@ def number_at(fl: Any, A: Memory, i: Lanes, j: Lanes) -> list[Lanes]:
 
 def load_number(fl: Any, A: Memory, i: Lanes, j: Lanes, width: int, count: Lanes) -> list[Lanes]:
     return [A.load((i, j, plane), width, count) for plane in range(fl.planes)]
+
+
+def prefetch_number(fl: Any, A: Memory, i: Lanes, j: Lanes, width: int) -> None:
+    for plane in range(fl.planes):
+        A.prefetch((i, j, plane), width)
 
 
 def store_number(A: Memory, i: Lanes, j: Lanes, x: list[Lanes], count: Lanes) -> None:

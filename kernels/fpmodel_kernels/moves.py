@@ -1,6 +1,6 @@
 """Moving entries about. Nothing here computes."""
 
-from .jit import Indices, Matrix, Span, emitted, inner, kernel
+from .jit import Indices, Matrix, Span, emitted, hint, inner, kernel
 from .lanes import Lanes
 from .memory import Memory
 
@@ -19,6 +19,11 @@ def _prefetch(A: Memory, i: Lanes, j: Lanes, plane: Lanes) -> None:
     A.prefetch((i, j, plane), 1)
 
 
+@hint
+def _expect(A: Matrix, i: int, j: int, plane: int) -> None:
+    _prefetch(A, i, j, plane)
+
+
 @kernel
 def swap_rows(A: Matrix, columns: Span, steps: Span, swaps: Indices) -> None:
     """Exchange rows k and swaps[k] in these columns, for each k of the steps."""
@@ -26,7 +31,7 @@ def swap_rows(A: Matrix, columns: Span, steps: Span, swaps: Indices) -> None:
         for j in range(columns[0], columns[1]):
             for k in range(steps[0], steps[1]):
                 i = swaps[k]
-                _prefetch(A, i, j + 2, plane)  # The processor cannot foresee these rows.
+                _expect(A, i, j + 2, plane)  # The processor cannot foresee these rows.
                 A[k, j, plane], A[i, j, plane] = A[i, j, plane], A[k, j, plane]
 
 

@@ -10,7 +10,7 @@ from .accumulate import Accumulator, Number
 from .checked import Checked
 from .jit import emitted, register_width
 from .lanes import BOOL, FLOAT32, Lanes, minimum, where
-from .memory import Buffer, Memory, load_number, number_at, store_number
+from .memory import Buffer, Memory, load_number, number_at, prefetch_number, store_number
 from .statements import Variables, either, loop, when
 
 Span = tuple[Lanes, Lanes]
@@ -44,6 +44,7 @@ class _Update(NamedTuple):
             if self.fl.stochastic
             else k
         )
+        prefetch_number(self.fl, self.A, i + width, k, width)
         return load_number(self.fl, self.A, i, k, width, count), hashed
 
     def b(self, t: Lanes, j: Lanes) -> tuple[Number, Lanes]:
@@ -159,8 +160,6 @@ def update_packed(
             a, hashed = job.a(i, t, width)
             strip[t] = way.left(a, hashed)
             weights.set([weights.get()[0] + way.weight(a)])
-            for plane in range(fl.planes):
-                A.prefetch((i + width, job.k(t), plane), width)
         strip_is_zero, strip_is_plain = (weights.get()[0] == 0).all(), (weights.get()[0] < math.inf).all()
 
         with loop(*columns, group) as first:
@@ -169,8 +168,7 @@ def update_packed(
             plain = strip_is_plain & (weight < math.inf) & _all([way.is_plain(c) for c in cs])
             with when(~(plain & (strip_is_zero | (weight == 0)))):  # Zero products leave a plain tile as it is.
                 for j in js:
-                    for plane in range(fl.planes):
-                        C.prefetch((i + width, j, plane), width)
+                    prefetch_number(fl, C, i + width, j, width)
                 done = job.tile(way, width, i, js, strip.__getitem__, lambda t, c: block[place(first, t, c)], plain)
                 if not way.infallible:
                     with when(~done, likely=False):
