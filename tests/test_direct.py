@@ -18,6 +18,7 @@ ARITHMETICS = [
     *[(fp.Format(8, -126, 127, subnormals=False), mode, False) for mode in ("nearest", "up", "nearest_away")],
     *[(format, "nearest", False) for format in ("tf32", 11, fp.Format(12, emax=20), fp.Format(30, emax=20))],
     *[("fp16", "down", False), (52, "zero", False), ("fp64", "down", False), ("bf16", "up", False)],
+    *[("fp32", "nearest", True), (fp.Format(9, -14, 4, overflow="saturate"), "nearest", False)],
 ]
 PIVOTINGS = ["none", "partial", "rook", "complete"]
 
@@ -82,7 +83,7 @@ def test_products_through_overflow_and_underflow(format, mode, fused):
             for _ in "AB"
         )
         A[random.random(A.shape) < 0.2], B[random.random(B.shape) < 0.1] = 0.0, -0.0
-        A[5], A[7, 3], B[9, 1] = 0.0, np.inf, np.nan
+        A[5], A[7, 3], B[9, 1] = 0.0, fl(np.inf), np.nan
         C = fl.mul(A[:, :1], B[0])
         for k in range(1, 70):
             C = fl.fma(A[:, k, None], B[k], C) if fused else fl.add(C, fl.mul(A[:, k, None], B[k]))

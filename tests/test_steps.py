@@ -16,7 +16,12 @@ from reference import DETERMINISTIC, same_bits
 
 def formats(precision):
     narrow = [fp.Format(precision, -14, 60, subnormals) for subnormals in (True, False)]
-    return [*narrow, fp.Format(precision), fp.Format(precision, -126, 127, subnormals=False)]
+    return [
+        *narrow,
+        fp.Format(precision, -14, 2, overflow="saturate"),
+        fp.Format(precision),
+        fp.Format(precision, -126, 127, subnormals=False),
+    ]
 
 
 def updated(kernel, fl, C, A, B, sign):
@@ -49,13 +54,33 @@ def test_boundary_patterns(precision):
     random = np.random.default_rng(precision)
     for format, mode in itertools.product(formats(precision), DETERMINISTIC):
         fl, operator = fp.Arithmetic(format, mode), Rounding(format, mode).operator()
-        for centre, sign in ((0, 1.0), (format.emin // 2, -1.0)):
+        for centre, sign in ((0, 1.0), (format.emin // 2, -1.0), (min(format.emax, 770) // 2, -1.0)):
             C = boundary(random, fl, (70, 70), 2 * centre)
             A, B = boundary(random, fl, (70, 2), centre), boundary(random, fl, (2, 70), centre)
             C[:32] = np.where(C[:32] == 0, 1.0, C[:32])
             expected = stepwise(fl, C, A, B, sign)
             for found in each_way(operator, C, A, B, sign):
                 assert same_bits(found, expected).all(), (format, mode, centre)
+
+
+@pytest.mark.parametrize("mode", ["nearest", "up", "zero", "nearest_away"])
+@pytest.mark.parametrize("format", ["bf16", 20, 40, 52, "fp64"])
+def test_huge_factors_times_tiny_ones(format, mode):
+    """Scaling the operands must neither overflow unseen nor lose a bit."""
+    random, fl = np.random.default_rng(1), fp.Arithmetic(format, mode)
+    low, high = fl.format.emin, fl.format.emax
+    for left, right in [
+        (high - 2, low),
+        (low - 3, high - 2),
+        (high - 70, -high),
+        (low - 2, 0),
+        (0, low - 2),
+        (high - 1, 0),
+    ]:
+        A, B = boundary(random, fl, (40, 2), left), boundary(random, fl, (2, 9), right)
+        C = boundary(random, fl, (40, 9), left + right)
+        for found in each_way(Rounding(fl.format, mode).operator(), C, A, B, -1.0):
+            assert same_bits(found, stepwise(fl, C, A, B, -1.0)).all(), (left, right)
 
 
 @pytest.mark.parametrize("mode", ["nearest", "up", "down", "nearest_away"])

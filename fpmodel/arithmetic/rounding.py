@@ -121,7 +121,7 @@ def _compiled(format: Format, mode: str, fused: bool, trap: bool) -> _Compiled:
     general = rounders.Stochastic if rule.stochastic else rounders.Rounder
     tuned = convert = general
     if -1022 <= format.emin <= 0 <= format.emax:
-        tuned = _to_nearest(format) if mode == "nearest" else _one_way(format, mode) or general
+        tuned = _to_nearest(format, trap) if mode == "nearest" else _one_way(format, mode) or general
         if mode == "nearest":
             convert = rounders.Nearest if tuned.gradual else rounders.Abrupt
         else:
@@ -129,7 +129,8 @@ def _compiled(format: Format, mode: str, fused: bool, trap: bool) -> _Compiled:
                 (kind for kind in (rounders.Directed, rounders.Proportional) if issubclass(tuned, kind)), general
             )
     if fused:
-        tuned = rounders.FusedStochastic if rule.stochastic else rounders.Fused
+        others = rounders.FusedStochastic if rule.stochastic else rounders.Fused
+        tuned = rounders.FusedSingle if tuned is rounders.Single else others
     return _Compiled(tuned, general, convert, fields)
 
 
@@ -139,12 +140,14 @@ def _small(format: Format) -> float:
     return 0.0 if format.subnormals else 2.0 ** max(exponent, -(-exponent // 2))
 
 
-def _to_nearest(format: Format) -> type[rounders.Rounder]:
+def _to_nearest(format: Format, trap: bool) -> type[rounders.Rounder]:
     p, gradual = format.precision, format.subnormals
     if p > 25:
         return rounders.Rounder if p == 53 else rounders.Nearest if gradual else rounders.Abrupt
     if format.emin < -126 or format.emax > 127:
         return rounders.Narrow if gradual else rounders.AbruptNarrow
+    if p <= 11 and gradual and format.emax <= 30 and format.overflow == "saturate" and not trap:
+        return rounders.Saturating
     if p <= 11:
         return rounders.Short if gradual else rounders.AbruptShort
     return rounders.Single if format == NAMED["fp32"] else rounders.Shallow if gradual else rounders.AbruptNarrow

@@ -92,7 +92,15 @@ class Tame(Careful):
 class Watchful(Accumulator):
     """Overflow is not handled but ruled out: the state holds the highest binade that a result has been in."""
 
-    scale = 0  # c and b are multiplied by 2^scale
+    # c and a·b are multiplied by 2^scale, so that no number of the format is subnormal, which processors are slow at.
+    scale = 128
+
+    def left(self, a: Number, hashed: Lanes) -> list[Lanes]:
+        # A processor that rounds toward zero would hide an overflow here.
+        return [where(abs(a[0]) < 2.0**900, a[0] * 2.0 ** (self.scale // 2), math.nan)]
+
+    def right(self, b: Number, hashed: Lanes) -> list[Lanes]:
+        return Watchful.left(self, [self.sign * b[0]], hashed)
 
     def begin(self, c: Number) -> list[Lanes]:
         scaled = c[0] * 2.0**self.scale

@@ -1,6 +1,7 @@
 """Accumulators that set the processor to round in one direction: rounding twice the same way does no harm."""
 
 from contextlib import AbstractContextManager
+from typing import Any
 
 from . import draws, rounding
 from .accumulate import Number, Watchful
@@ -16,13 +17,18 @@ class Direct(Watchful):
 
     tile, has_plain_step = (2, 3), True
 
+    def __init__(self, fl: Any, sign: Lanes) -> None:
+        super().__init__(fl, sign)
+        if isinstance(fl, DirectedDouble):
+            self.scale = 0
+
     def environment(self) -> AbstractContextManager[None]:
         return hardware_rounding(
             where(self.fl.downward, DOWNWARD, where(self.fl.threshold_positive == 0, UPWARD, TOWARD_ZERO))
         )
 
     def right(self, b: Number, hashed: Lanes) -> list[Lanes]:
-        return b
+        return self.left(b, hashed)  # The product is rounded before it takes the sign.
 
     def step(self, state: list[Lanes], a: list[Lanes], b: list[Lanes], plain: bool = False) -> list[Lanes]:
         product = a[0] * b[0]
@@ -46,7 +52,6 @@ class Ceiling(Watchful):
     """
 
     tile = (4, 1)
-    scale = 128  # No last place, nor the fraction t of one, is then subnormal.
 
     def rule(self, draw: Lanes) -> tuple[Operand, Operand]:
         """SIGN for +z or 0 for -z, and -t, given the negative of the draw."""
@@ -57,13 +62,13 @@ class Ceiling(Watchful):
 
     def left(self, a: Number, hashed: Lanes) -> list[Lanes]:
         # The compiler would take (-a)·b for -(a·b), so the sign comes from a number that it cannot see.
-        negative = (a[0].bits() | (-self.fl.largest).bits() & SIGN).as_float()
+        negative = (super().left(a, hashed)[0].bits() | (-self.fl.largest).bits() & SIGN).as_float()
         factors = [(2.5 - x) * 2.0**draws.BITS for x in rounding.factors(hashed.spread(a[0].width))]
         return [negative, (a[0].bits() & SIGN).as_float(), *factors]
 
     def right(self, b: Number, hashed: Lanes) -> list[Lanes]:
-        sign = (b[0].bits() ^ self.sign.bits()) & SIGN
-        return [abs(b[0]) * 2.0**self.scale, sign.as_float(), *rounding.factors(hashed)]
+        [scaled] = super().right(b, hashed)
+        return [abs(scaled), (scaled.bits() & SIGN).as_float(), *rounding.factors(hashed)]
 
     def step(self, state: list[Lanes], a: list[Lanes], b: list[Lanes], plain: bool = False) -> list[Lanes]:
         # A product's rounding error is its low bits, and the half in `left` adds the offset of `draws.product`.

@@ -106,6 +106,14 @@ class Single(Shallow):
     """binary32."""
 
 
+class FusedSingle(Single):
+    fused = True
+
+
+class Saturating(Short):
+    """`Short` with emax ≤ 30, where an overflow gives the largest number."""
+
+
 class Abrupt(Nearest):
     """`Nearest` without subnormals. For conversion alone, it serves any format of up to 53 bits."""
 

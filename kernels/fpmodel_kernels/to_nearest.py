@@ -48,8 +48,9 @@ class TwiceRounded(Accumulator):
 class Split(Accumulator):
     """`TwiceRounded` in 7 instructions, in binary64 or, for at most 11 bits, in binary32.
 
-    With s spare bits, adding x·2^s to x pushes all but p bits of it over the edge. c and b are scaled so that this
-    overflows before the format would, and the infinity or NaN then lasts to the end.
+    With s spare bits, adding x·2^s to x pushes all but p bits of it over the edge. The operands are scaled so that
+    this overflows before the format would, and the infinity or NaN then lasts to the end; and so that none is
+    subnormal, which processors are slow at.
     """
 
     tile, has_plain_step = (2, 3), True
@@ -58,16 +59,25 @@ class Split(Accumulator):
         super().__init__(fl, sign)
         self.element, digits, limit = (FLOAT32, 24, 128) if isinstance(fl, Short) else (FLOAT, 53, 1024)
         spare = digits - fl.precision
-        scale = maximum(limit - spare - fl.emax, 0)
+        scale = maximum(self.headroom(limit - spare - fl.emax), 2 * fl.precision)
         self.up, self.down = power_of_two(scale), power_of_two(-scale)
+        self.left_up, self.right_up = power_of_two(fl.precision), power_of_two(scale - fl.precision)
         self.shift, self.normal = (power_of_two(exponent).cast(self.element) for exponent in (spare, fl.emin + scale))
         self.lowest = (1.5 * power_of_two(minimum(fl.emin + spare + scale, 1023))).cast(self.element)
 
+    def headroom(self, binades: Lanes) -> Lanes:
+        """How much of the room above the format the scale takes."""
+        return binades
+
+    def limited(self, x: Lanes) -> Lanes:
+        return x
+
     def left(self, a: Number, hashed: Lanes) -> list[Lanes]:
-        return [a[0].cast(self.element), abs(a[0].cast(self.element))]
+        scaled = (a[0] * self.left_up).cast(self.element)
+        return [scaled, abs(scaled)]
 
     def right(self, b: Number, hashed: Lanes) -> list[Lanes]:
-        scaled = (self.sign * b[0] * self.up).cast(self.element)
+        scaled = (self.sign * b[0] * self.right_up).cast(self.element)
         return [scaled, abs(scaled) * self.shift]
 
     def begin(self, c: Number) -> list[Lanes]:
@@ -79,18 +89,29 @@ class Split(Accumulator):
         if gradual:
             offset = maximum(offset, self.lowest)
         if plain:
-            total = state[0] + (fma(a[0], b[0], offset) - offset)
+            total = state[0] + self.limited(fma(a[0], b[0], offset) - offset)
         else:
-            size = fma(a[1], abs(b[0]), offset) - offset
+            size = self.limited(fma(a[1], abs(b[0]), offset) - offset)
             if not gradual:
                 size = _flushed(size, offset <= self.normal * self.shift * 0.5, self.normal)
             total = fma(_with_sign(size, a[0]), copysign(b[0].constant(1), b[0]), state[0])
         # A subnormal sum is exact, so it needs no lowest offset. This form keeps the sign of zero.
-        rounded = fma(total, self.shift, -fma(total, self.shift, -total))
+        rounded = self.limited(fma(total, self.shift, -fma(total, self.shift, -total)))
         return [rounded if gradual else _flushed_sum(rounded, self.normal)]
 
     def finish(self, state: list[Lanes], site: Lanes) -> tuple[Number, Lanes]:
         return super().finish([state[0].cast(FLOAT) * self.down], site)
+
+
+class Clamped(Split):
+    """For small formats that saturate, and do so all the time. Their products are far within the range of binary32."""
+
+    def headroom(self, binades: Lanes) -> Lanes:
+        return binades.constant(0)
+
+    def limited(self, x: Lanes) -> Lanes:
+        largest = (self.fl.largest * self.up).cast(self.element)
+        return maximum(-largest, minimum(largest, x))
 
 
 class Wide(Watchful):
@@ -119,7 +140,7 @@ class Wide(Watchful):
         if not plain:
             total = _with_sign(total, signed)
         if not gradual:
-            total = _flushed_sum(total, power_of_two(self.fl.emin))
+            total = _flushed_sum(total, power_of_two(self.fl.emin + self.scale))
         return [total, maximum(peak, maximum(first, abs(signed)))]
 
 

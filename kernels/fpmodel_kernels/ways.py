@@ -6,13 +6,14 @@ from .accumulate import Accumulator, Careful, Tame
 from .checked import Accumulate, Checked
 from .lanes import Lanes
 from .one_way import ByCoin, ByDistance, ByHalf, Direct
-from .rounders import Coin, Directed, Double, Narrow, Nearest, Proportional, Shallow, Single, Tied
-from .to_nearest import Native, NativeSingle, Split, TwiceRounded, Wide
+from .rounders import Coin, Directed, Double, Narrow, Nearest, Proportional, Saturating, Shallow, Single, Tied
+from .to_nearest import Clamped, Native, NativeSingle, Split, TwiceRounded, Wide
 
 _QUICKEST: dict[type, type[Accumulator]] = {
     Checked: Accumulate,
     Double: Native,
     Single: NativeSingle,
+    Saturating: Clamped,
     Narrow: Split,
     Nearest: Wide,
     Directed: Direct,
