@@ -1,13 +1,16 @@
 """The disk cache, other processors, threads and forks."""
 
 import shutil
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import fpmodel as fp
 import fpmodel_kernels
+from fpmodel.arithmetic import threads
 
 COUNTING = """
 from numba.core import event
@@ -34,19 +37,60 @@ def test_the_cache_is_used_and_never_stale(python, tmp_path):
     assert run()[1] == 2 * value
 
 
-DIGEST = """
-import hashlib, numpy as np, fpmodel as fp
-A, digest = np.random.default_rng(0).standard_normal((101, 101)), hashlib.sha256()
+DIGESTS = """
+import hashlib, sys, numpy as np, fpmodel as fp
+def digest(*arrays):
+    return hashlib.sha256(np.where(np.isnan(arrays), np.nan, arrays).tobytes()).hexdigest()
+A = np.random.default_rng(0).standard_normal((101, 101))
 A[:, 90:] *= 1e-4
+exec(sys.argv[1])
+"""
+WHOLE = """
 for arguments in [["fp16"], ["fp32"], [14], [40], [45, "up"], [20, "stochastic"]]:
     fl = fp.Arithmetic(*arguments, seed=1)
-    digest.update(fp.lu(A, fl).U.tobytes() + fl(A).tobytes() + fl.mul(A, A).tobytes())
-print(digest.hexdigest(), fp.compare(A[:9, :9], None, "fp16"))
+    print(arguments, digest(fp.lu(A, fl).U), digest(fl(A)), digest(fl.mul(A, A)))
+print(fp.compare(A[:9, :9], None, "fp16"))
+"""
+STEPS = """
+from fpmodel import Arithmetic, Format
+for fl in [
+    *(Arithmetic(format) for format in ("fp16", "bf16", "e3m2", 20, Format(20, -14, 60), 40, "fp64")),
+    *(Arithmetic(Format(precision, -14, 60, subnormals=False)) for precision in (8, 20, 40)),
+    *(Arithmetic(format, fused=True) for format in ("fp16", "fp32", "fp64")),
+    *(Arithmetic(format, mode) for format in ("fp16", 52, "fp64") for mode in ("up", "down", "zero")),
+    *(Arithmetic(p, mode, seed=1) for p in (11, 53) for mode in ("stochastic", "stochastic_equal")),
+    *(Arithmetic(p, mode) for p in (11, 53) for mode in ("nearest_away", "odd")),
+]:
+    scales = 2.0 ** np.array([0, fl.format.emin // 2 - 1, fl.format.emax // 2 - 1])
+    print(fl, [digest(fp.matmul(A * scale, A * (A > -1) * scale, fl)) for scale in scales])
 """
 
 
-def test_a_processor_without_vector_units_or_fma_gives_the_same_bits(python):
-    assert python("-c", DIGEST, NUMBA_CPU_NAME="generic").stdout == python("-c", DIGEST).stdout
+@pytest.mark.parametrize("work", [WHOLE, STEPS], ids=["whole algorithms", "every quick step"])
+def test_a_processor_without_vector_units_or_fma_gives_the_same_bits(python, work):
+    generic, native = python("-c", DIGESTS, work, NUMBA_CPU_NAME="generic"), python("-c", DIGESTS, work)
+    assert generic.stdout.splitlines() == native.stdout.splitlines() != []
+
+
+@pytest.mark.parametrize("mode", ["up", "down", "zero", "stochastic", "nearest_away"])
+def test_every_thread_is_left_rounding_to_nearest(mode, monkeypatch):
+    monkeypatch.setenv("FPMODEL_NUM_THREADS", "2")
+    A, both = np.random.default_rng(0).standard_normal((400, 400)), threading.Barrier(2, timeout=60)
+    A[::7] *= 200  # Some tiles overflow, and are done again.
+    fp.matmul(A, A, fp.Arithmetic("fp16", mode))
+
+    def sums(tiny=2.0**-60):
+        both.wait()
+        return 1 + tiny, 1 - tiny
+
+    assert threads.run_all([sums, sums]) == [(1, 1), (1, 1)]
+
+
+@pytest.mark.parametrize("limit", ["1", "2", "3", "64"])
+def test_shares_cover_every_entry_once(limit, monkeypatch):
+    monkeypatch.setenv("FPMODEL_NUM_THREADS", limit)
+    for count in range(200):
+        assert [i for span in threads.shares(count, 5) for i in range(*span)] == list(range(count))
 
 
 def test_several_threads_at_once():

@@ -6,6 +6,8 @@ it.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, TypeAlias
 
 from llvmlite import ir
@@ -49,7 +51,16 @@ class Lanes:
         return [x.spread(width).value for x in operands]
 
     def _arithmetic(self, name: str, other: Operand) -> Lanes:
+        if self.element in _REALS and _is_dynamic(self.builder):
+            return self._constrained(f"f{name}", self._aligned(other))
         return self._new(getattr(self.builder, "f" * (self.element in _REALS) + name)(*self._aligned(other)))
+
+    def _constrained(self, name: str, values: list[Any]) -> Lanes:
+        terms = [ir.MetaDataString(self.builder.module, term) for term in ("round.dynamic", "fpexcept.ignore")]
+        kind = values[0].type
+        return self._new(
+            intrinsic(self.builder, f"experimental.constrained.{name}.{suffix(kind)}", kind, values + terms)
+        )
 
     def _compare(self, operator: str, other: Operand) -> Lanes:
         if self.element not in _REALS:
@@ -172,7 +183,7 @@ def minimum(a: Lanes, b: Operand) -> Lanes:
 
 def fma(a: Lanes, b: Operand, c: Operand) -> Lanes:
     """a·b + c with one rounding; LLVM calls the C library where the processor has no such instruction."""
-    return a.call("fma", b, c)
+    return a._constrained("fma", a._aligned(b, c)) if _is_dynamic(a.builder) else a.call("fma", b, c)
 
 
 def floor(a: Lanes) -> Lanes:
@@ -181,6 +192,19 @@ def floor(a: Lanes) -> Lanes:
 
 def copysign(a: Lanes, b: Lanes) -> Lanes:
     return a.call("copysign", b)
+
+
+@contextmanager
+def dynamic_rounding(builder: Any) -> Iterator[None]:
+    """Tell the compiler that it does not know the rounding of what is emitted here, so that -(a·b) is not (-a)·b."""
+    set.add(builder.function.attributes, "strictfp")  # llvmlite does not list this attribute.
+    builder.has_dynamic_rounding = True
+    yield
+    builder.has_dynamic_rounding = False
+
+
+def _is_dynamic(builder: Any) -> bool:
+    return getattr(builder, "has_dynamic_rounding", False)
 
 
 def shaped(element: Any, width: int) -> Any:

@@ -61,8 +61,7 @@ class Ceiling(Watchful):
         return hardware_rounding(self.fl.precision.constant(UPWARD))
 
     def left(self, a: Number, hashed: Lanes) -> list[Lanes]:
-        # The compiler would take (-a)·b for -(a·b), so the sign comes from a number that it cannot see.
-        negative = (super().left(a, hashed)[0].bits() | (-self.fl.largest).bits() & SIGN).as_float()
+        negative = -abs(super().left(a, hashed)[0])
         factors = [(2.5 - x) * 2.0**draws.BITS for x in rounding.factors(hashed.spread(a[0].width))]
         return [negative, (a[0].bits() & SIGN).as_float(), *factors]
 

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from llvmlite import ir
 from numba.core import cgutils
 
-from .lanes import INT32, Lanes, Operand, intrinsic, shaped
+from .lanes import INT32, Lanes, Operand, dynamic_rounding, intrinsic, shaped
 
 TOWARD_ZERO, TO_NEAREST, UPWARD, DOWNWARD = range(4)  # LLVM's codes
 
@@ -52,8 +52,7 @@ def either(condition: Lanes, then: Callable[[], None], otherwise: Callable[[], N
 def hardware_rounding(mode: Lanes) -> Iterator[None]:
     """Set this thread's processor to a rounding, and back to nearest.
 
-    The compiler does not know what that means, and is only kept from moving loads and stores across. So each inexact
-    operation must depend on a load inside and feed a store inside, and its result must not be negated.
+    Operations inside stay there. Loads and stores do not move across either, which keeps out the operations around.
     """
 
     def switch(code: ir.Value) -> None:
@@ -62,5 +61,6 @@ def hardware_rounding(mode: Lanes) -> Iterator[None]:
         mode.builder.asm(ir.FunctionType(ir.VoidType(), []), "", "~{memory}", [], side_effect=True)
 
     switch(mode.builder.trunc(mode.value, INT32))
-    yield
+    with dynamic_rounding(mode.builder):
+        yield
     switch(INT32(TO_NEAREST))
