@@ -104,6 +104,30 @@ def test_several_threads_at_once():
         assert list(pool.map(run, formats)) == list(map(run, formats))
 
 
+INTERRUPTED = """
+import itertools, os, signal, numpy as np, fpmodel as fp
+from fpmodel_kernels import lu
+A, fl = np.random.default_rng(0).standard_normal((640, 640)), fp.Arithmetic("fp16", "up")
+U, catch_up, calls = fp.lu(A, fl).U, lu.catch_up, itertools.count()
+def interrupted(*arguments):
+    catch_up(*arguments)
+    if next(calls) == 3:
+        os.kill(os.getpid(), signal.SIGINT)
+lu.catch_up = interrupted
+signal.signal(signal.SIGINT, signal.default_int_handler)
+try:
+    fp.lu(A, fl)
+except KeyboardInterrupt:
+    tiny = 2.0**-60
+    print(1 + tiny == 1, np.array_equal(fp.lu(A, fl).U, U))
+"""
+
+
+@pytest.mark.parametrize("limit", "12")
+def test_all_works_as_before_after_ctrl_c(python, limit):
+    assert python("-c", INTERRUPTED, FPMODEL_NUM_THREADS=limit).stdout == "True True\n"
+
+
 FORK = """
 import os, signal, numpy as np, fpmodel as fp
 A = np.random.default_rng(0).standard_normal((400, 400))

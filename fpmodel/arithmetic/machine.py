@@ -66,9 +66,13 @@ def labels_of(W: Work) -> tuple[NDArray[np.int64], NDArray[np.int64], int]:
 
 def copy(W: Work, rows: Any = slice(None)) -> Work:
     """A new matrix with these rows of W."""
-    chosen = W[rows]
-    result = allocate_like(chosen)
-    result[...] = chosen
+    result = allocate(len(W[rows, :0]), W.shape[1], W.shape[2], W.dtype)
+
+    def run(start: int, stop: int) -> None:
+        result[:, start:stop] = W[rows, start:stop]
+
+    # In parts, so that Ctrl-C is heard between them.
+    run_all((partial(run, *span) for span in spans(0, W.shape[1], 64)), W.dtype != object)
     return result
 
 

@@ -88,7 +88,7 @@ def factorize(machine: Machine, A: Work, pivoting: str) -> Factors:
 
     # Rook and complete pivoting search the whole remaining matrix, so it must be up to date at every step.
     if n <= SMALL or strategy in (status.ROOK, status.COMPLETE):
-        panels = spans(0, n, max(1, 2**25 // n**2))
+        panels = spans(0, n, max(1, 2**23 // n**2))
         for panel in panels:
             check(panel, *lu.eliminate(fl, A, panel, n, strategy, swaps, labels))
     else:
