@@ -1,6 +1,8 @@
 """Each benchmark sets our time beside a yardstick's from the same run. Ratios are reported, and never asserted."""
 
+import itertools
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -22,28 +24,47 @@ def fastest(function, rounds, warm=True):
 
 
 @pytest.fixture
-def timed(benchmark):
-    """The least time of so many rounds, after one to warm up."""
-
-    def run(function, rounds):
-        benchmark.pedantic(function, rounds=rounds, warmup_rounds=1)
-        return benchmark.stats.stats.min
-
-    return run
-
-
-@pytest.fixture
-def yardstick():
+def least_time():
     return fastest
 
 
 @pytest.fixture
+def ratio(benchmark):
+    """Our least time over the yardstick's. They take turns, so that a drift in the machine's speed meets both."""
+
+    def measure(ours, yardstick, rounds, turns=5, yardstick_rounds=None, pause=0.0):
+        theirs, count = [], itertools.count()
+
+        def between():
+            if next(count) % rounds == 0:
+                theirs.append(fastest(yardstick, yardstick_rounds or rounds, warm=not theirs))
+                time.sleep(pause)
+
+        ours()
+        benchmark.pedantic(ours, setup=between, rounds=rounds * turns)
+        benchmark.extra_info["yardstick"] = min(theirs)
+        return benchmark.stats.stats.min / min(theirs)
+
+    return measure
+
+
+@pytest.fixture
+def over_dgetrf(ratio, dense):
+    columns = np.asfortranarray(dense)
+    # OpenBLAS's idle threads spin for a while, hence the pause.
+    return lambda ours, rounds: ratio(ours, lambda: scipy.linalg.lapack.dgetrf(columns), rounds, 4, 8, pause=0.3)
+
+
+@pytest.fixture
 def report(request, benchmark):
-    def record(ratio, of, most=None, least=None):
-        benchmark.extra_info[of] = ratio
-        target = f"≤ {most}" if most else f"≥ {least}"
-        verdict = "met" if (ratio <= most if most else ratio >= least) else "MISSED"
-        _ROWS.append(f"{request.node.name.removeprefix('test_'):<52}{ratio:>8.2f}  {of:<42}{target:<8}{verdict}")
+    def record(figure, of, most=None, least=None):
+        benchmark.extra_info[of] = figure
+        verdict = ""
+        if most or least:
+            target, met = (f"≤ {most}", figure <= most) if most else (f"≥ {least}", figure >= least)
+            verdict = f"{target:<8}{'met' if met else 'MISSED'}"
+        seconds = benchmark.stats.stats.min
+        _ROWS.append(f"{request.node.name.removeprefix('test_'):<52}{seconds:>9.4f} s{figure:>8.2f}  {of:<42}{verdict}")
 
     return record
 
@@ -54,11 +75,11 @@ def dense():
 
 
 @pytest.fixture
-def dgetrf(dense):
-    columns = np.asfortranarray(dense)
-    seconds = fastest(lambda: scipy.linalg.lapack.dgetrf(columns), 15)
-    time.sleep(0.3)  # OpenBLAS's idle threads spin for a while.
-    return seconds
+def matrices():
+    folder = Path(__file__).parents[2] / "shared/matrices"
+    if not folder.exists():
+        pytest.skip("the shared matrices are not beside the checkout")
+    return folder
 
 
 def pytest_terminal_summary(terminalreporter):

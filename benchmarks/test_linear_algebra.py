@@ -12,34 +12,63 @@ import scipy.linalg
 
 import fpmodel as fp
 
+UNUSUAL = {
+    "fp16 without subnormals": fp.Format.of("fp16", subnormals=False),
+    "fp32 without subnormals": fp.Format.of("fp32", subnormals=False),
+    "40 without subnormals": fp.Format(40, subnormals=False),
+    "e4m3 saturating": fp.Format.of("e4m3", overflow="saturate"),
+}
+
 
 @pytest.mark.parametrize(
     ("format", "rounding", "most"),
     [
         *((format, "nearest", 2.5) for format in ("fp16", "bf16", "fp32", "fp64")),
-        (20, "nearest", 5),
-        (40, "nearest", 15),
+        *((format, "nearest", 5) for format in ("tf32", 20, 25, "e4m3 saturating")),
+        *((format, "nearest", 5) for format in ("fp16 without subnormals", "fp32 without subnormals")),
+        *((format, "nearest", 15) for format in (40, "40 without subnormals")),
         ("fp16", "up", 15),
         (40, "zero", 15),
-        ("fp16", "stochastic", 25),
-        (40, "stochastic", 25),
+        ("fp64", "down", 15),
+        *((format, "stochastic", 25) for format in ("fp16", 40, "fp64")),
+        ("fp16", "stochastic_equal", 25),
+        ("fp16", "nearest_away", None),
+        ("fp16", "odd", None),
     ],
 )
-def test_lu(timed, report, dense, dgetrf, format, rounding, most):
-    fl = fp.Arithmetic(format, rounding, seed=0)
-    report(timed(lambda: fp.lu(dense, fl), 20 if most <= 5 else 4) / dgetrf, "× dgetrf", most)
+def test_lu(over_dgetrf, report, dense, format, rounding, most):
+    fl = fp.Arithmetic(UNUSUAL.get(format, format), rounding, seed=0)
+    report(over_dgetrf(lambda: fp.lu(dense, fl), {2.5: 10, 5: 5}.get(most, 2)), "× dgetrf", most)
 
 
-@pytest.mark.parametrize("kind", ["zeros", "negative zeros", "subnormals"])
-def test_lu_of_a_sparse_matrix(timed, yardstick, report, dense, kind):
-    mask = np.random.default_rng(1).random(dense.shape) < 0.005
-    A = {
-        "zeros": np.where(mask, dense, 0),
-        "negative zeros": dense * mask,
-        "subnormals": np.where(mask, dense, dense * 1e-6),
-    }[kind]
-    A = A + np.diag(np.full(len(A), 9.0)) if kind != "negative zeros" else np.where(np.eye(len(A)), 9.0, A)
-    report(timed(lambda: fp.lu(A, "fp16"), 15) / yardstick(lambda: fp.lu(dense, "fp16"), 15), "× a dense one", 1)
+@pytest.mark.parametrize("format", ["fp16", "fp32"])
+def test_fused_lu(over_dgetrf, report, dense, format):
+    report(over_dgetrf(lambda: fp.lu(dense, fp.Arithmetic(format, fused=True)), 2), "× dgetrf")
+
+
+@pytest.mark.parametrize(
+    ("kind", "format"),
+    [
+        ("zeros", "fp16"),
+        ("negative zeros", "fp16"),
+        *(("subnormals", format) for format in ("fp16", "bf16", "fp32", "fp64")),
+    ],
+)
+def test_lu_of_a_sparse_matrix(ratio, report, dense, kind, format):
+    """All but the diagonal and one entry in 200 are of this kind."""
+    mask, tiny = np.random.default_rng(1).random(dense.shape) < 0.005, 2.0 ** (fp.Format.of(format).emin - 4)
+    A = np.where(mask, dense, {"zeros": 0, "negative zeros": dense * 0, "subnormals": dense * tiny}[kind])
+    np.fill_diagonal(A, 9)
+    report(ratio(lambda: fp.lu(A, format), lambda: fp.lu(dense, format), 4), "× a dense one", 1)
+
+
+@pytest.mark.parametrize("format", ["fp16", "bf16", "fp32", "fp64"])
+@pytest.mark.parametrize("name", ["494_bus", "olm500", "orsirr_1"])
+def test_lu_of_a_real_matrix(ratio, report, matrices, name, format):
+    """Rows are scaled to a largest entry of 1, so that fp16 holds them."""
+    A = fp.load(matrices / f"{name}.mtx").A
+    A, full = A / abs(A).max(axis=1, keepdims=True), np.random.default_rng(0).standard_normal(A.shape)
+    report(ratio(lambda: fp.lu(A, format), lambda: fp.lu(full, format), 4), "× a dense one", 1)
 
 
 def eliminate(A, values):
@@ -53,7 +82,7 @@ def eliminate(A, values):
 
 
 @pytest.mark.parametrize("format", ["fp16", "bf16"])
-def test_lu_against_peers(timed, yardstick, report, dense, format):
+def test_lu_against_peers(ratio, least_time, report, dense, format):
     dtype, bits = (np.float16, (5, 10)) if format == "fp16" else (ml_dtypes.bfloat16, (8, 7))
     A = fp.fl(dense[:500, :500], format)
     peers = {dtype.__name__: lambda: eliminate(A.astype(dtype), lambda x: x.astype(float))}
@@ -63,35 +92,40 @@ def test_lu_against_peers(timed, yardstick, report, dense, format):
         peers["APyTypes"] = lambda: eliminate(APyFloatArray.from_float(A, *bits), APyFloatArray.to_numpy)
     for name, peer in peers.items():
         assert np.array_equal(peer(), fp.lu(A, format).U), name
-    seconds, best = min((yardstick(peer, 2), name) for name, peer in peers.items())
-    report(seconds / timed(lambda: fp.lu(A, format), 30), f"times as fast as {best}", least=20)
+    best = min(peers, key=lambda name: least_time(peers[name], 1, warm=False))
+    report(1 / ratio(lambda: fp.lu(A, format), peers[best], 10, 3, 1), f"times as fast as {best}", least=20)
 
 
 @pytest.mark.parametrize(("name", "operations"), [("cholesky", 0.5), ("matmul", 3), ("inv", 4)])
-def test_other_kernels(timed, yardstick, report, dense, name, operations):
+def test_other_kernels(ratio, report, dense, name, operations):
     """`operations` is the count in units of LU's n³/3."""
     A = (dense + dense.T) / 2 + 50 * np.eye(len(dense))
-    ours = timed(lambda: getattr(fp, name)(*[A] * (1 + (name == "matmul")), "fp16"), 10)
-    report(ours / operations / yardstick(lambda: fp.lu(dense, "fp16"), 10), "× LU, per operation", 1.5)
+    times = ratio(lambda: getattr(fp, name)(*[A] * (1 + (name == "matmul")), "fp16"), lambda: fp.lu(dense, "fp16"), 4)
+    report(times / operations, "× LU, per operation", 1.5)
 
 
-def test_small_solves(timed, yardstick, report):
+def test_small_solves(ratio, report):
     random = np.random.default_rng(0)
     systems = list(zip(random.standard_normal((10_000, 8, 8)), random.standard_normal((10_000, 8)), strict=True))
-    ours = timed(lambda: [fp.solve(A, b, "fp32") for A, b in systems], 3)
-    report(ours / yardstick(lambda: [scipy.linalg.solve(A, b) for A, b in systems], 3), "× scipy.linalg.solve", 1)
+    times = ratio(
+        lambda: [fp.solve(A, b, "fp32") for A, b in systems],
+        lambda: [scipy.linalg.solve(A, b) for A, b in systems],
+        1,
+        3,
+    )
+    report(times, "× scipy.linalg.solve", 1)
 
 
-def test_growth_with_the_order(timed, yardstick, report):
+def test_growth_with_the_order(ratio, report):
     large = np.random.default_rng(0).standard_normal((4000, 4000))
     small = large[:400, :400].copy()
-    ratio = timed(lambda: fp.lu(large, "fp16"), 1) / 1000 / yardstick(lambda: fp.lu(small, "fp16"), 30)
-    report(ratio, "× n = 400, per operation at n = 4000", 1.3)
+    times = ratio(lambda: fp.lu(large, "fp16"), lambda: fp.lu(small, "fp16"), 1, 2, 20)
+    report(times / 1000, "× n = 400, per operation at n = 4000", 1.3)
 
 
 def test_interrupt(benchmark, report):
     """Ctrl-C, in the slowest arithmetic, half a second into an LU of order 4000."""
-    A, fl = np.random.default_rng(0).standard_normal((4000, 4000)), fp.Arithmetic(40, "stochastic")
+    A, fl = np.random.default_rng(0).standard_normal((4000, 4000)), fp.Arithmetic(40, "stochastic", fused=True)
     fp.lu(A[:200, :200], fl)
 
     def interrupted():

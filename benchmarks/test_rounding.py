@@ -18,10 +18,9 @@ import fpmodel as fp
         ("fp16", "stochastic", 5),
     ],
 )
-def test_fl(timed, yardstick, report, format, rounding, most, size):
+def test_fl(ratio, report, format, rounding, most, size):
     x, out, fl = np.random.default_rng(0).standard_normal(size), np.zeros(size), fp.Arithmetic(format, rounding)
-    rounds = 2 * 10**8 // size
-    report(timed(lambda: fl(x, out=out), rounds) / yardstick(lambda: np.copyto(out, x), rounds), "× np.copyto", most)
+    report(ratio(lambda: fl(x, out=out), lambda: np.copyto(out, x), 3 * 10**7 // size, 10), "× np.copyto", most)
 
 
 def peers(format):
@@ -47,29 +46,26 @@ def peers(format):
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("format", ["fp16", "bf16"])
-def test_fl_against_peers(timed, yardstick, report, format):
+def test_fl_against_peers(ratio, least_time, report, format):
     # ml_dtypes goes through float32, so only numbers of float32 give the same values.
     x, out, fl = fp.fl(np.random.default_rng(0).standard_normal(10**6), "fp32"), np.zeros(10**6), fp.Arithmetic(format)
-    times = {}
-    for name, peer in peers(format):
+    others = dict(peers(format))
+    for name, peer in others.items():
         assert np.array_equal(peer(x), fl(x)), name
-        times[name] = yardstick(lambda peer=peer: peer(x), 1 if name == "pychop" else 10)
-    best = min(times, key=times.get)
-    report(times[best] / timed(lambda: fl(x, out=out), 200), f"times as fast as {best}", least=5)
+    best = min(others, key=lambda name: least_time(lambda: others[name](x), 3, warm=False))
+    report(1 / ratio(lambda: fl(x, out=out), lambda: others[best](x), 30), f"times as fast as {best}", least=5)
 
 
-def test_array_operation(timed, yardstick, report):
+def test_array_operation(ratio, report):
     x, y = np.random.default_rng(0).standard_normal((2, 10**6))
     a, b = fp.array(x, "fp16"), fp.array(y, "fp16")
-    report(timed(lambda: a * b, 100) / yardstick(lambda: x * y, 100), "× NumPy's float64", 2)
+    report(ratio(lambda: a * b, lambda: x * y, 30), "× NumPy's float64", 2)
 
 
 @pytest.mark.parametrize(("format", "rounding"), [("fp16", "nearest"), (40, "nearest"), ("fp16", "up")])
-def test_scalar_operation(timed, yardstick, report, format, rounding):
+def test_scalar_operation(ratio, report, format, rounding):
     def loop(x):
         return lambda: timeit.timeit("a * b", number=10_000, globals={"a": x[0], "b": x[1]})
 
     x = np.array([0.3, 1.7])
-    report(
-        timed(loop(fp.array(x, fp.Arithmetic(format, rounding))), 10) / yardstick(loop(x), 30), "× NumPy's scalar", 100
-    )
+    report(ratio(loop(fp.array(x, fp.Arithmetic(format, rounding))), loop(x), 3), "× NumPy's scalar", 100)
