@@ -25,9 +25,10 @@ wheel: $(VENV)/.dev
 	$$python -c 'import fpmodel as f, fpmodel_kernels as k, sys; assert all(sys.argv[1] in m.__file__ for m in (f, k))' "$$PYTHONPATH"; \
 	site/bin/fpmodel compare wilkinson:30 --format fp64
 
-# OpenBLAS must choose its own kernel, or dgetrf is an unfairly slow yardstick.
+# OpenBLAS must choose its own kernel, or dgetrf is an unfairly slow yardstick. So is a program whose imports
+# have no cached bytecode.
 bench: $(VENV)/.dev
-	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/pytest -q benchmarks --benchmark-quiet
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE -u PYTHONDONTWRITEBYTECODE $(BIN)/pytest -q benchmarks --benchmark-quiet
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

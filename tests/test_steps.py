@@ -83,6 +83,19 @@ def test_huge_factors_times_tiny_ones(format, mode):
             assert same_bits(found, stepwise(fl, C, A, B, -1.0)).all(), (left, right)
 
 
+@pytest.mark.parametrize("subnormals", [True, False])
+@pytest.mark.parametrize("precision", [2, 3, 8, 11])
+def test_products_that_underflow_in_the_processor(precision, subnormals):
+    """They may be flushed to zero there, but not the caller's arithmetic afterwards."""
+    random, fl = np.random.default_rng(precision), fp.Arithmetic(fp.Format(precision, -126, 127, subnormals))
+    for left, right in itertools.product((-126 - precision // 2, -120, -80, -63), (-126, -70, -63, -40, -precision, 0)):
+        A, B = boundary(random, fl, (40, 3), left), boundary(random, fl, (3, 9), right)
+        C = boundary(random, fl, (40, 9), -125)
+        found = updated(primitives.update_block, Rounding(fl.format, "nearest").operator(), C, A, B, -1.0)
+        assert (np.float64(2.0**-1022) / 2).view(np.int64) == 1 << 51
+        assert same_bits(found, stepwise(fl, C, A, B, -1.0)).all(), (left, right)
+
+
 @pytest.mark.parametrize("mode", ["nearest", "up", "down", "nearest_away"])
 @pytest.mark.parametrize("format", ["fp16", "fp32", 20, 40, "fp64", fp.Format(8, -126, 127, subnormals=False)], ids=str)
 def test_blocks_of_zeros(format, mode):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils
@@ -48,6 +49,10 @@ def either(condition: Lanes, then: Callable[[], None], otherwise: Callable[[], N
             otherwise()
 
 
+def _fence(builder: Any) -> None:
+    builder.asm(ir.FunctionType(ir.VoidType(), []), "", "~{memory}", [], side_effect=True)
+
+
 @contextmanager
 def hardware_rounding(mode: Lanes) -> Iterator[None]:
     """Set this thread's processor to a rounding, and back to nearest.
@@ -56,11 +61,31 @@ def hardware_rounding(mode: Lanes) -> Iterator[None]:
     """
 
     def switch(code: ir.Value) -> None:
-        mode.builder.asm(ir.FunctionType(ir.VoidType(), []), "", "~{memory}", [], side_effect=True)
+        _fence(mode.builder)
         intrinsic(mode.builder, "set.rounding", ir.VoidType(), [code])
-        mode.builder.asm(ir.FunctionType(ir.VoidType(), []), "", "~{memory}", [], side_effect=True)
+        _fence(mode.builder)
 
     switch(mode.builder.trunc(mode.value, INT32))
     with dynamic_rounding(mode.builder):
         yield
     switch(INT32(TO_NEAREST))
+
+
+@contextmanager
+def flush_to_zero(builder: Any) -> Iterator[None]:
+    """Let an x86 processor give zero for subnormal results, which it is slow at. The code must be right either way."""
+    if not builder.module.triple.startswith("x86_64"):
+        yield
+        return
+    saved, flushing = (cgutils.alloca_once(builder, INT32) for _ in range(2))
+
+    def run(instruction: str, slot: ir.Value) -> None:
+        _fence(builder)
+        intrinsic(builder, f"x86.sse.{instruction}", ir.VoidType(), [builder.bitcast(slot, cgutils.voidptr_t)])
+        _fence(builder)
+
+    run("stmxcsr", saved)
+    builder.store(builder.or_(builder.load(saved), INT32(1 << 15)), flushing)
+    run("ldmxcsr", flushing)
+    yield
+    run("ldmxcsr", saved)

@@ -11,7 +11,8 @@ from .checked import Checked
 from .jit import emitted, register_width
 from .lanes import BOOL, FLOAT32, Lanes, minimum, where
 from .memory import Buffer, Memory, load_number, number_at, prefetch_number, store_number
-from .statements import Variables, either, loop, when
+from .rounders import Short
+from .statements import Variables, either, flush_to_zero, loop, when
 
 Span = tuple[Lanes, Lanes]
 
@@ -133,7 +134,14 @@ def update_packed(
     fl: Any, C: Memory, A: Memory, B: Memory, rows: Span, columns: Span, ks: Span, sign: Lanes, labels: Any
 ) -> None:
     """Several columns at a time. B, and each strip of A, are first prepared and packed so that they stay in cache."""
-    job = _Update(fl, C, A, B, rows, ks, sign, labels)
+    # A `Short` format has no subnormal number in binary64, nor, as `Split` scales it, in binary32. What underflows
+    # there is the offset of a product that rounds to zero in any case.
+    with flush_to_zero(sign.builder) if isinstance(fl, Short) else nullcontext():
+        _packed(_Update(fl, C, A, B, rows, ks, sign, labels), columns)
+
+
+def _packed(job: _Update, columns: Span) -> None:
+    fl, C, rows, sign = job.fl, job.C, job.rows, job.sign
     way, zero = ways.quick(fl, sign), rows[0].constant(0)
     width, group = way.tile[0] * register_width() * (2 if way.element == FLOAT32 else 1), way.tile[1]
     strip, block = Buffer(DEPTH), Buffer(DEPTH * (BREADTH + group))
