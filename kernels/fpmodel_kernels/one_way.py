@@ -15,7 +15,7 @@ from .statements import DOWNWARD, TOWARD_ZERO, UPWARD, hardware_rounding
 class Direct(Watchful):
     """Up, down or toward zero: add an offset of the same sign whose last place is the format's, and take it away."""
 
-    tile, has_plain_step = (2, 3), True
+    tile, has_plain_step = (2, 4), True
 
     def __init__(self, fl: Any, sign: Lanes) -> None:
         super().__init__(fl, sign)
@@ -51,7 +51,7 @@ class Ceiling(Watchful):
     Terms are held as negative numbers, because those the processor truncates, which keeps them in their binade.
     """
 
-    tile = (4, 1)
+    tile = (4, 2)
 
     def rule(self, draw: Lanes) -> tuple[Operand, Operand]:
         """SIGN for +z or 0 for -z, and -t, given the negative of the draw."""

@@ -17,7 +17,7 @@ from .statements import Variables, either, flush_to_zero, loop, when
 Span = tuple[Lanes, Lanes]
 
 DEPTH = 64  # the most steps that an entry takes between a load and a store
-BREADTH = 66  # the most columns of one block: a multiple of the columns of most tiles, and a whole panel
+BREADTH = 64  # the most columns of one block: a whole panel, and a multiple of the columns of every tile
 
 
 class _Update(NamedTuple):

@@ -53,7 +53,7 @@ class Split(Accumulator):
     subnormal, which processors are slow at.
     """
 
-    tile, has_plain_step = (2, 3), True
+    tile, has_plain_step = (2, 4), True
 
     def __init__(self, fl: Any, sign: Lanes) -> None:
         super().__init__(fl, sign)
@@ -120,7 +120,7 @@ class Wide(Watchful):
     binary64 would round twice, so the offset goes in before the last operand.
     """
 
-    tile, has_plain_step = (2, 3), True
+    tile, has_plain_step = (2, 2), True
 
     def step(self, state: list[Lanes], a: list[Lanes], b: list[Lanes], plain: bool = False) -> list[Lanes]:
         (c, peak), shift, gradual = state, power_of_two(53 - self.fl.precision), plain or self.fl.gradual
