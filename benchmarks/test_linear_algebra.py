@@ -124,7 +124,7 @@ def test_growth_with_the_order(ratio, report):
 
 
 def test_interrupt(benchmark, report):
-    """Ctrl-C, in the slowest arithmetic, half a second into an LU of order 4000."""
+    """Ctrl-C, in an arithmetic with no quick step, half a second into an LU of order 4000."""
     A, fl = np.random.default_rng(0).standard_normal((4000, 4000)), fp.Arithmetic(40, "stochastic", fused=True)
     fp.lu(A[:200, :200], fl)
 

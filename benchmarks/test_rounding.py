@@ -14,6 +14,8 @@ import fpmodel as fp
     ("format", "rounding", "most"),
     [
         *((format, "nearest", 1.3) for format in ("fp16", "bf16", "e4m3", 40)),
+        pytest.param(fp.Format.of("fp16", subnormals=False), "nearest", 1.3, id="fp16 without subnormals"),
+        pytest.param(fp.Format(8, -40, -10), "nearest", 1.3, id="a range below 1"),
         ("fp16", "up", 2),
         ("fp16", "stochastic", 5),
     ],
