@@ -14,6 +14,7 @@ import fpmodel as fp
 import samples
 import textbook
 from reference import EXACT, rational, rationals
+from tolerance import close
 
 LOG = fp.Algorithm(lambda x: 1 + x, np.log, np.square)
 
@@ -26,18 +27,16 @@ def test_the_papers_example():
         assert LOG.model(x, "fp64") == float(mpmath.log(1 + x) ** 2)
         assert LOG.model(x, "fp32", cut=2) == float(np.float32(math.log1p(x))) ** 2
     assert LOG.full(x, "fp64") == math.log(1 + x) ** 2
-    assert (LOG.kappa(x), LOG.kappa(x, cut=2)) == pytest.approx((1e10 + 1, 1))
+    assert (LOG.kappa(x), LOG.kappa(x, cut=2)) == close((1e10 + 1, 1))
     assert LOG.beta(x, "fp64") > 1e8 and stable.beta(x, "fp64") < 1.5
-    assert LOG.model(x, "fp64", perturbation="worst") / LOG.exact(x) - 1 == pytest.approx(2e10 * 2.0**-53, rel=1e-5)
+    assert LOG.model(x, "fp64", perturbation="worst") / LOG.exact(x) - 1 == close(2e10 * 2.0**-53, rel=1e-5)
     errors = [LOG.model(x, "fp64", 1, "random", seed=seed) / LOG.exact(x) - 1 for seed in range(40)]
     assert -2.3e-6 < min(errors) < -1.5e-6 and 1.5e-6 < max(errors) < 2.3e-6
 
 
 def test_exact_is_not_fooled_by_agreement_between_precisions():
     assert fp.Algorithm(lambda x: 1 + x, np.log).exact(1e-300) == 1e-300
-    assert fp.Algorithm(np.cos, lambda w: np.sqrt(1 - w)).exact(1e-200) == pytest.approx(
-        1e-200 / 2**0.5, rel=1e-15, abs=0
-    )
+    assert fp.Algorithm(np.cos, lambda w: np.sqrt(1 - w)).exact(1e-200) == close(1e-200 / 2**0.5, rel=1e-15, abs=0)
 
 
 def test_exact_zeros_and_ties():
@@ -72,29 +71,29 @@ def test_a_textbook_elimination_gives_the_figures_of_compare(kind, format):
     A, b = samples.matrix(np.random.default_rng(1), 9, kind), np.random.default_rng(1).random(9)
     f, c = elimination(b), fp.compare(A, b, format)
     found = fp.backward_error(A, f.model(A, format, bits=150), b)
-    assert (found.eta, found.omega) == pytest.approx((c.model.eta, c.model.omega), rel=1e-7, abs=0)
+    assert (found.eta, found.omega) == close((c.model.eta, c.model.omega), rel=1e-7)
     assert np.array_equal(f.full(A, format), c.full.x) and np.array_equal(f.exact(A), EXACT.solve(A, b).astype(float))
 
 
 def test_ties_in_a_real_matrix(shared):
     A, b = fp.load(shared / "matrices/west0067.mtx").A, np.random.default_rng(0).random(67)
-    assert fp.backward_error(A, elimination(b).model(A, "fp16"), b).omega == pytest.approx(7.1312e-4, rel=1e-4)
+    assert fp.backward_error(A, elimination(b).model(A, "fp16"), b).omega == close(7.1312e-4, rel=1e-4)
 
 
 def test_kappa_of_the_papers_cuts():
     A = samples.matrix(np.random.default_rng(2), 4, "normal")
     inverse, (L, U, rows, _) = abs(np.linalg.inv(A)), EXACT.lu(A)
-    assert fp.Algorithm(np.linalg.inv, np.sum).kappa(A) == pytest.approx((abs(A) @ inverse @ abs(A) / abs(A)).max())
+    assert fp.Algorithm(np.linalg.inv, np.sum).kappa(A) == close((abs(A) @ inverse @ abs(A) / abs(A)).max())
     reach = abs(L) @ abs(U) * 2 - abs(U)
-    assert elimination(None).kappa(A) == pytest.approx(float((reach / abs(rationals(A[rows]))).max()))
+    assert elimination(None).kappa(A) == close(float((reach / abs(rationals(A[rows]))).max()))
     A[3, 3] = 0  # A zero cannot be changed relatively, and yet it would have to be.
     assert elimination(None).kappa(A) == math.inf
 
 
 def test_kappa_of_maps_that_are_not_one_to_one():
-    assert fp.Algorithm(np.subtract, np.exp).kappa((3, 2)) == pytest.approx(1 / 5)
+    assert fp.Algorithm(np.subtract, np.exp).kappa((3, 2)) == close(1 / 5)
     assert fp.Algorithm(lambda x: (x + 1, x * x), np.add).kappa(3) == math.inf
-    assert fp.Algorithm(lambda x: (x + 1, np.ones_like(x)), np.add).kappa(3) == pytest.approx(4 / 3)
+    assert fp.Algorithm(lambda x: (x + 1, np.ones_like(x)), np.add).kappa(3) == close(4 / 3)
     assert fp.Algorithm(np.cos, np.exp).kappa(0) == math.inf
 
 
@@ -109,15 +108,13 @@ def test_kappa_against_linear_programs(outputs):
         worst = max(
             worst, scipy.optimize.linprog([0] * n + [1], box, np.zeros(2 * n), bounds=(None, None), **equations).fun
         )
-    assert fp.Algorithm(lambda x: M @ x, np.sum).kappa(x) == pytest.approx(worst, rel=2e-3)
+    assert fp.Algorithm(lambda x: M @ x, np.sum).kappa(x) == close(worst, rel=2e-3)
 
 
 def test_beta_of_a_linear_system_is_the_error_of_oettli_and_prager():
     A, b = samples.matrix(np.random.default_rng(3), 5, "graded"), np.arange(1, 6) / 7
     f = fp.Algorithm(lambda A, b: (*textbook.lu(A), b), textbook.substitute)
-    assert f.beta((A, b), "fp64") == pytest.approx(
-        fp.backward_error(A, f.full((A, b), "fp64"), b).berr * 2**53, rel=1e-4
-    )
+    assert f.beta((A, b), "fp64") == close(fp.backward_error(A, f.full((A, b), "fp64"), b).berr * 2**53, rel=1e-4)
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -183,7 +180,7 @@ def test_inputs_and_results_of_every_shape():
 
     x, f = np.array([0.1, 0.2]), fp.Algorithm(overwrite, lambda a, more, label: ([a[0], 1], more["b"][1], 0.1, 3))
     for result in (f.exact((x, Fraction(1, 3))), f.full((x, 1 / 3), "fp64"), f.model((x, 1 / 3), "fp64")):
-        assert result[0] == pytest.approx([0.1 + 1 / 3, 1]) and result[1:] == (1 / 3, 0.1, 3)
+        assert result[0] == close([0.1 + 1 / 3, 1]) and result[1:] == (1 / 3, 0.1, 3)
     assert x.tolist() == [0.1, 0.2] and rational(LOG.full(0, "fp128")) == 0
 
 

@@ -13,6 +13,7 @@ import fpmodel as fp
 import samples
 import textbook
 from reference import DETERMINISTIC, rational, rationals, round_rational, same_bits
+from tolerance import close
 
 X = np.random.default_rng(0).standard_normal((4, 5))
 
@@ -84,7 +85,7 @@ def test_powers_that_land_on_ties(mode):
 
 def test_stochastic_functions_are_unbiased():
     values = np.asarray(np.exp(fp.array(np.ones(100_000), fp.Arithmetic("bf16", "stochastic", seed=0))))
-    assert len(set(values)) == 2 and values.mean() == pytest.approx(math.e, abs=1e-4)
+    assert len(set(values)) == 2 and values.mean() == close(math.e, abs=1e-4)
 
 
 def test_sums():
@@ -148,8 +149,8 @@ CALLS = [
 def test_functions_mean_what_they_mean_in_numpy(call):
     expected = call(X.copy())
     for format in ("fp64", 80):
-        assert np.asarray(call(fp.array(X, format)), float) == pytest.approx(expected, rel=1e-10)
-    assert fp.Algorithm(call, lambda w: w).exact(X) == pytest.approx(expected, rel=1e-10)
+        assert np.asarray(call(fp.array(X, format)), float) == close(expected, rel=1e-10)
+    assert fp.Algorithm(call, lambda w: w).exact(X) == close(expected, rel=1e-10)
     narrow = np.asarray(call(fp.array(X, "bf16")))
     assert np.array_equal(narrow, fp.fl(narrow, "bf16"))
 

@@ -7,6 +7,7 @@ import fpmodel as fp
 import reference
 import samples
 from reference import EXACT, rationals
+from tolerance import close
 
 SLACK = 1 + 1e-6
 
@@ -24,8 +25,8 @@ def test_lu_stays_within_each_link(seed):
     A, b, fl = case(seed)
     c = fp.compare(A, b, fl, pivoting=["partial", "none", "rook"][seed % 3], chain=True)
     u_star = fl.u + fl.u**2 / 2
-    assert c.bound.eta == pytest.approx(2 * c.terms["gamma_LU"] * u_star)
-    assert c.bound.omega == pytest.approx(2 * c.terms["cond_Linv"] * c.terms["sigma"] * u_star)
+    assert c.bound.eta == close(2 * c.terms["gamma_LU"] * u_star)
+    assert c.bound.omega == close(2 * c.terms["cond_Linv"] * c.terms["sigma"] * u_star)
     for run in (c.model, c.typical, c.worst):
         assert run.eta <= c.bound.eta * SLACK
         assert run.omega <= c.bound.omega / c.terms["sigma"] * run.sigma * SLACK
@@ -41,14 +42,14 @@ def test_the_chain_against_rationals():
     A, x = A[rows][:, cols], abs(reference.model(A, b, c.format, pivoting="complete"))[cols]
     scale, LUx, twice = abs(A) @ x, abs(L) @ abs(U) @ x, 2 * c.terms["u_star"]
     expected = [max(abs(fl(L) @ fl(U) - A) @ x / scale), twice * max(LUx / scale), twice * max(LUx) / min(scale)]
-    assert list(c.chain.values())[1:4] == pytest.approx(list(map(float, expected)), rel=1e-7)
+    assert list(c.chain.values())[1:4] == close(list(map(float, expected)), rel=1e-7)
 
 
 @pytest.mark.parametrize("seed", range(15))
 def test_the_inverse_stays_within_its_bound_to_first_order(seed):
     A, b, fl = case(seed, ["normal"])
     c = fp.compare(A, b, fp.Arithmetic(30 + seed, fl.rounding, seed), "inverse")
-    assert c.worst.eta == pytest.approx(c.bound.eta, rel=1e-4) and c.bound.eta <= c.bound.links["eta_cond_Ainv"]
+    assert c.worst.eta == close(c.bound.eta, rel=1e-4) and c.bound.eta <= c.bound.links["eta_cond_Ainv"]
     assert max(c.model.eta, c.typical.eta) <= c.bound.eta * 1.0001 and np.isnan(c.bound.omega)
 
 
@@ -59,7 +60,7 @@ def test_cholesky_stays_within_its_bounds(seed):
     for run in (c.model, c.typical, c.worst):
         assert 0 < run.eta <= c.bound.eta and 0 < run.eta2 <= c.bound.eta2 <= 2 * len(A) * c.terms["u_star"]
     r = (rationals(b) - rationals(A) @ rationals(c.full.x)).astype(float)
-    assert c.full.eta2 == pytest.approx(np.linalg.norm(r) / np.linalg.norm(A, 2) / np.linalg.norm(c.full.x), rel=1e-7)
+    assert c.full.eta2 == close(np.linalg.norm(r) / np.linalg.norm(A, 2) / np.linalg.norm(c.full.x), rel=1e-7)
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -78,7 +79,7 @@ def test_the_full_run_stays_within_the_rigorous_bound(seed):
 def test_totally_positive_matrices(spec, precision):
     A = fp.load(spec).A
     c = fp.compare(A, np.random.default_rng(precision).standard_normal(len(A)), precision, pivoting="none")
-    assert c.bound.links["omega_rowwise"] == pytest.approx(2 * c.terms["u_star"], rel=1e-7, abs=0)
+    assert c.bound.links["omega_rowwise"] == close(2 * c.terms["u_star"], rel=1e-7)
     assert max(c.model.omega, c.typical.omega, c.worst.omega) <= 2 * c.terms["u_star"] * SLACK
 
 
@@ -91,7 +92,7 @@ def test_one_refinement_step():
         assert (c.bound.status == "premise_fails") == (premise >= 1) and c.typical.omega <= c.worst.omega
         if premise < 1:
             per_sigma = premise * terms["cond_Linv"] * terms["u_star"] / (1 - premise)
-            assert c.bound.omega == pytest.approx(per_sigma * terms["sigma"], rel=1e-12, abs=0)
+            assert c.bound.omega == close(per_sigma * terms["sigma"], rel=1e-12)
             assert all(run.omega <= per_sigma * run.sigma for run in runs)
         if terms["sufficient"] <= 1:
             assert all(run.omega <= terms["u_star"] for run in runs)

@@ -12,13 +12,15 @@ import pytest
 import fpmodel as fp
 import reference
 import samples
+import tolerance
 from fpmodel.arithmetic import exact
 from fpmodel.arithmetic.public import replay
 from reference import EXACT, errors, norm, rational, rationals
 
 
 def close(value, rel=1e-7):
-    return pytest.approx(value, rel=rel, abs=0)
+    """The digits that a comparison promises."""
+    return tolerance.close(value, rel)
 
 
 def nonsingular(random, n, kind):

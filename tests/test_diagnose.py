@@ -9,6 +9,7 @@ import scipy.optimize
 
 import fpmodel as fp
 import textbook
+from tolerance import close
 
 
 def log_squared(x):
@@ -59,7 +60,7 @@ def test_known_amplifications(function, x, amplification, expression):
 @pytest.mark.parametrize(("function", "x", "condition"), [(two_pass, SAMPLE, 2e7), (np.subtract, (1 + 1e-10, 1), 2e10)])
 def test_an_ill_conditioned_problem_is_not_blamed_on_the_algorithm(function, x, condition):
     d = fp.diagnose(function, x, "fp64")
-    assert d.stable and d.amplification < 1 and d.condition == pytest.approx(condition, rel=1e-6)
+    assert d.stable and d.amplification < 1 and d.condition == close(condition, rel=1e-6)
     assert "not to blame" in d.verdict
 
 
@@ -67,14 +68,12 @@ def test_the_report():
     d, first = fp.diagnose(log_squared, 1e-10, "fp64"), log_squared.__code__.co_firstlineno
     step, error = d.steps[0], abs(math.log(1 + 1e-10) ** 2 / math.log1p(1e-10) ** 2 - 1)
     assert (step.file, step.line, step.source) == (__file__, first + 1, "w = 1 + x")
-    assert (step.forward, step.backward, d.condition) == pytest.approx((2e10, 1e10, 2))
+    assert (step.forward, step.backward, d.condition) == close((2e10, 1e10, 2))
     assert (step.exposed_by.line, step.exposed_by.expression) == (first + 2, "np.log(w)")
-    assert d.predicted_digits == pytest.approx(-math.log10(2e10 * 2.0**-53)) and d.actual_digits == pytest.approx(
-        -math.log10(error)
-    )
+    assert d.predicted_digits == close(-math.log10(2e10 * 2.0**-53)) and d.actual_digits == close(-math.log10(error))
     assert f"test_diagnose.py:{first + 1}" in str(d) and "<table>" in d._repr_html_()
     assert "Cancellation in -b + np.sqrt" in fp.diagnose(root, (1, 1e5, 1)).verdict
-    assert fp.diagnose(np.cos, 1e-5).steps[0].backward == pytest.approx(1e10)
+    assert fp.diagnose(np.cos, 1e-5).steps[0].backward == close(1e10)
 
 
 @pytest.mark.parametrize(
@@ -110,7 +109,7 @@ def test_derivatives_against_differences(name):
     ufunc = getattr(np, name)
     x, function = np.array([1.7 if name == "arccosh" else 0.3, 0.8][: ufunc.nin]), lambda x: ufunc(*x) + x.sum() / 3
     slopes = [(function(x * (1 + e)) - function(x * (1 - e))) / 2e-6 for e in np.eye(len(x)) * 1e-6]
-    assert fp.diagnose(function, x).condition == pytest.approx(np.abs(slopes).sum() / abs(function(x)), rel=1e-6)
+    assert fp.diagnose(function, x).condition == close(np.abs(slopes).sum() / abs(function(x)), rel=1e-6)
 
 
 def by_inverse(A, b):
@@ -142,7 +141,7 @@ def test_several_outputs_against_a_linear_program():
     box = np.block([[np.eye(5), -np.ones((5, 1))], [-np.eye(5), -np.ones((5, 1))]])
     equations = np.hstack([J, np.diag(f), np.zeros((2, 1))])
     expected = scipy.optimize.linprog([0] * 5 + [1], box, np.zeros(10), equations, effect, (None, None)).fun
-    assert fp.diagnose(function, x).steps[0].amplification == pytest.approx(expected, rel=1e-3)
+    assert fp.diagnose(function, x).steps[0].amplification == close(expected, rel=1e-3)
 
 
 def guarded(x):
@@ -185,7 +184,7 @@ def test_search_for_an_unstable_input():
         == s.amplification
         == fp.search(log_squared, 1.0, "fp64").amplification
     )
-    assert fp.search(log_squared, 1.0, "fp64", bounds=(1e-3, 5)).x == pytest.approx(1e-3, rel=1e-2)
+    assert fp.search(log_squared, 1.0, "fp64", bounds=(1e-3, 5)).x == close(1e-3, rel=1e-2)
     assert fp.search(root, (1, 3, 1), "fp32").amplification > 1e4
     assert fp.search(lambda x: np.log1p(x) ** 2, 1.0, "fp64", budget=100).amplification <= 2
 
@@ -194,7 +193,7 @@ def test_search_for_an_unstable_input():
 def test_search_for_growth(seed):
     s = fp.search(fp.lu, np.random.default_rng(seed).standard_normal((4, 4)), "fp64", seed=seed)
     assert 7.5 < s.amplification < 8.001
-    assert fp.compare(s.x, None, "fp64").terms["growth_factor"] == pytest.approx(s.amplification)
+    assert fp.compare(s.x, None, "fp64").terms["growth_factor"] == close(s.amplification)
 
 
 def test_search_for_a_backward_error():
@@ -202,7 +201,7 @@ def test_search_for_a_backward_error():
         fp.solve, (np.array([[2.0, 1], [1, 3]]), np.ones(2)), "fp32", objective="eta", pivoting="none", budget=600
     )
     assert s.amplification > 1e3
-    assert fp.compare(*s.x, "fp32", pivoting="none").full.eta * 2**24 == pytest.approx(s.amplification)
+    assert fp.compare(*s.x, "fp32", pivoting="none").full.eta * 2**24 == close(s.amplification)
 
 
 SCRIPT = """import math
@@ -284,7 +283,7 @@ def test_operations_that_are_exact_at_zero():
 
 def test_each_output_counts_relative_to_itself():
     d = fp.diagnose(lambda x: np.log(1 + x), [1e-15, 1])
-    assert d.steps[0].forward == pytest.approx(1e15) and d.actual_digits < 1.1
+    assert d.steps[0].forward == close(1e15) and d.actual_digits < 1.1
 
 
 def test_search_reaches_the_small_numbers_of_a_narrow_format():

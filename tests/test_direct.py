@@ -9,6 +9,7 @@ import samples
 from fpmodel.linalg import algorithms
 from fpmodel.linalg.small import solve_small
 from reference import DETERMINISTIC, EXACT, Textbook, errors, rationals, same_bits
+from tolerance import close
 
 ARITHMETICS = [
     *[(format, "nearest", False) for format in ("fp16", "bf16", "fp32", 25, 26, 40, 52, "fp64", "fp128")],
@@ -131,7 +132,7 @@ def test_wide_stochastic_runs_draw_like_compiled_ones():
 def test_pivots_are_lapacks():
     A = np.random.default_rng(7).standard_normal((200, 200))
     (places, L, U), f = scipy.linalg.lu(A, p_indices=True), fp.lu(A, "fp64")
-    assert np.array_equal(np.argsort(places), f.rows) and np.allclose(f.L, L) and np.allclose(f.U, U)
+    assert np.array_equal(np.argsort(places), f.rows) and f.L == close(L) and f.U == close(U)
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -145,7 +146,7 @@ def test_backward_error(seed):
     b = b * 2.0 ** [0, 955, -980][seed % 3]
     found, (exact_A, exact_x, exact_b) = fp.backward_error(A, x, b), map(rationals, (A, x, b))
     berr = max(abs(exact_b - exact_A @ exact_x) / (abs(exact_A) @ abs(exact_x) + abs(exact_b)))
-    assert (found.eta, found.omega, found.berr) == pytest.approx((*errors(A, x, b), float(berr)), rel=1e-12, abs=0)
+    assert (found.eta, found.omega, found.berr) == close((*errors(A, x, b), float(berr)), rel=1e-12)
 
 
 def test_backward_error_with_zeros():

@@ -9,6 +9,7 @@ import scipy.linalg
 import fpmodel as fp
 from fpmodel import gallery
 from reference import EXACT, rationals
+from tolerance import close
 
 
 def growth(problem):
@@ -19,11 +20,11 @@ def test_against_scipy():
     assert np.array_equal(gallery.hilbert(7).A.astype(float), scipy.linalg.hilbert(7))
     assert np.array_equal(gallery.pascal(40).A, scipy.linalg.pascal(40, exact=True))
     assert np.array_equal(gallery.hadamard(16).A, scipy.linalg.hadamard(16))
-    assert np.allclose(gallery.vandermonde(5).A.astype(float), np.vander(np.arange(1, 6) / 5, increasing=True))
-    assert np.allclose(-gallery.wright(6).A[2:4, :2], scipy.linalg.expm(0.3 * np.array([[-1 / 6, 1], [1, -1 / 6]])))
+    assert gallery.vandermonde(5).A.astype(float) == close(np.vander(np.arange(1, 6) / 5, increasing=True), 1e-14)
+    assert -gallery.wright(6).A[2:4, :2] == close(scipy.linalg.expm(0.3 * np.array([[-1 / 6, 1], [1, -1 / 6]])), 1e-14)
     for degree in (2, 3, 5):
         basis = scipy.interpolate.BSpline.basis_element(np.arange(degree + 2) - (degree + 1) / 2, extrapolate=False)
-        assert np.allclose(gallery.spline(9, degree).A[4].astype(float), np.nan_to_num(basis(np.arange(-4, 5))))
+        assert gallery.spline(9, degree).A[4].astype(float) == close(np.nan_to_num(basis(np.arange(-4, 5))), 1e-14)
 
 
 def test_known_solutions():
@@ -35,12 +36,12 @@ def test_known_solutions():
 
 def test_known_properties():
     assert math.prod(EXACT.lu(gallery.frank(9).A, "none")[1].diagonal()) == 1
-    assert np.allclose(np.linalg.norm(gallery.kahan(12).A, axis=0), 1)
+    assert np.linalg.norm(gallery.kahan(12).A, axis=0) == close(1, 1e-14)
     assert growth(gallery.wilkinson(20)) == 2**19 and growth(gallery.hadamard(16)) == 16
-    assert growth(gallery.foster(20)) == pytest.approx(2 / 3 * (2**19 - 1)) and growth(gallery.wright(200)) > 1e10
-    assert np.linalg.cond(gallery.randsvd(30, 1e6).A) == pytest.approx(1e6)
+    assert growth(gallery.foster(20)) == close(2 / 3 * (2**19 - 1)) and growth(gallery.wright(200)) > 1e10
+    assert np.linalg.cond(gallery.randsvd(30, 1e6).A) == close(1e6)
     A = gallery.spd(30, 50, seed=3).A
-    assert np.array_equal(A, A.T) and np.allclose(np.linalg.eigvalsh(A), np.geomspace(1 / 50, 1, 30))
+    assert np.array_equal(A, A.T) and np.linalg.eigvalsh(A) == close(np.geomspace(1 / 50, 1, 30), 1e-12)
     assert not np.array_equal(gallery.randn(3).A, gallery.randn(3, seed=1).A)
 
 

@@ -9,6 +9,7 @@ import pytest
 import fpmodel as fp
 from fpmodel.studies.claims import Example
 from fpmodel.studies.paper import claims, figure1
+from tolerance import close
 
 U = 2.0**-53
 
@@ -96,7 +97,7 @@ def test_figure1():
     inside = (eps > 1e-13) & (eps < 1e-2)
     for runs, slope in ((data.before, -1), (data.after, -2)):
         omega = np.array([c.model.omega for c in runs])
-        assert np.polyfit(np.log(eps[inside]), np.log(omega[inside]), 1)[0] == pytest.approx(slope, abs=0.06)
+        assert np.polyfit(np.log(eps[inside]), np.log(omega[inside]), 1)[0] == close(slope, abs=0.06)
     assert all(c.full.omega < 4 * U for e, c in zip(eps, data.after, strict=True) if e > data.threshold)
     assert np.median([c.full.omega for e, c in zip(eps, data.after, strict=True) if 1e-11 < e < 1e-8]) < 4 * U
     p = fp.gallery.skeel3(1e-3)
@@ -114,7 +115,7 @@ def test_command(cli, tmp_path):
 def test_replay(cli, format):
     found = {(row["section"], row["quantity"]): row for row in json.loads(cli("paper", "-f", format, "--json"))["rows"]}
     row = found["4.1.A", "γ(A,x)·u"]
-    assert row["mark"] == "replayed" and row["ours"] == pytest.approx(5.6938e-4 / U * fp.Format.of(format).u, rel=1e-4)
+    assert row["mark"] == "replayed" and row["ours"] == close(5.6938e-4 / U * fp.Format.of(format).u, rel=1e-4)
     assert found["4.1.B", "cond(A)"]["mark"] == "agrees"
     assert not [key for key, row in found.items() if row["mark"] == "differs"]
 
@@ -124,6 +125,6 @@ def test_section_2(rows):
         "agrees",
         "size",
     }
-    assert rows["2.1.A", "κ of g⁻¹"].ours == pytest.approx(1e10) and rows["2.2", "κ of g⁻¹"].ours == pytest.approx(1)
+    assert rows["2.1.A", "κ of g⁻¹"].ours == close(1e10) and rows["2.2", "κ of g⁻¹"].ours == close(1)
     assert rows["2.2", "β, model"].ours < 1 and rows["2.2", "β, full, by log1p"].ours < 2
     assert rows["2.1.A", "β, model"].ours > 1e8 and rows["2.2", "β, full, by log(1 + x)"].ours > 1e8

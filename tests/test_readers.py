@@ -18,6 +18,7 @@ import scipy.sparse
 
 import fpmodel as fp
 from fpmodel.problems.load import right_hand_side
+from tolerance import close
 
 A = np.array([[1.5, -2, 0], [1234.5, 0.25, 3], [0, 1e-3, 150]])
 CSV = "1.5,-2,0\n1234.5,0.25,3\n0,1e-3,150\n"
@@ -298,11 +299,12 @@ def test_every_shared_file(shared):
     ],
 )
 def test_shared_twins(shared, name, twin, digits):
-    assert np.allclose(fp.load(shared / "formats" / name).A, fp.load(shared / twin).A, rtol=10.0**-digits, atol=0)
+    found, expected = fp.load(shared / "formats" / name).A, fp.load(shared / twin).A
+    assert found.shape == expected.shape and (abs(found - expected) <= 10.0**-digits * abs(expected)).all()
 
 
 def test_shared_right_hand_sides_and_hdf5(shared):
     p = fp.load(shared / "formats/utm300.rua")
     assert p.b.shape == (300,) and p.b[-1] == -0.392547043891108e-14
     assert fp.load(shared / "formats/lp_afiro.rra").b.shape == (27,)
-    assert np.allclose(fp.load(shared / "formats/testhdf5_7.4_GLNX86.mat").A, [np.arange(9) * np.pi / 4])
+    assert fp.load(shared / "formats/testhdf5_7.4_GLNX86.mat").A == close(np.arange(9)[None] * np.pi / 4, 1e-15)

@@ -13,6 +13,7 @@ import reference
 import samples
 from fpmodel.linalg.gmres import gmres
 from reference import EXACT, Textbook, errors, rationals
+from tolerance import close
 
 
 @pytest.mark.parametrize("arguments", [["fp16"], [40, "up"], ["fp32", "stochastic", 1], ["fp128"]], ids=str)
@@ -29,9 +30,9 @@ def test_three_arithmetics_and_the_model_against_the_textbook():
     x = low.apply(factors, low.enter(high.enter(b)))
     for step in range(1, 4):
         x = middle.fl(x + low.apply(factors, low.fl(high.residual(high.enter(A), x, high.enter(b)))))
-        assert (r.history[step].eta, r.history[step].omega) == pytest.approx(errors(A, x, b), rel=1e-9, abs=0)
+        assert (r.history[step].eta, r.history[step].omega) == close(errors(A, x, b), rel=1e-9)
         expected = errors(A, reference.model(A, b, fp.Format(9), steps=step), b)
-        assert (r.model.history[step].eta, r.model.history[step].omega) == pytest.approx(expected, rel=1e-6, abs=0)
+        assert (r.model.history[step].eta, r.model.history[step].omega) == close(expected, rel=1e-6)
     assert np.array_equal(rationals(r.x), x)
 
 
@@ -41,7 +42,7 @@ def test_the_models_rate_is_the_spectral_radius():
     L, U = (fp.fl(x.astype(float), 8) for x in (L, U))
     radius = abs(np.linalg.eigvals(np.eye(12) - np.linalg.solve(L @ U, A[rows]))).max()
     r = fp.refine(A, None, 8, "fp64", "fp128")
-    assert r.converged and r.history[-1].forward < 1e-15 and r.model.rate == pytest.approx(radius, rel=0.25)
+    assert r.converged and r.history[-1].forward < 1e-15 and r.model.rate == close(radius, rel=0.25)
 
 
 def test_gmres_against_scipy():
@@ -49,7 +50,7 @@ def test_gmres_against_scipy():
     M, b = np.eye(30) + random.standard_normal((30, 30)) / 9, random.standard_normal(30) * 1e200
     x, count = gmres(lambda v: M @ v, b, fp.Arithmetic("fp64"), 1e-6, 30)
     expected, _ = scipy.sparse.linalg.gmres(M, b / 1e200, rtol=0, restart=count, maxiter=1)
-    assert 5 < count < 30 and x / 1e200 == pytest.approx(expected, rel=1e-9)
+    assert 5 < count < 30 and x / 1e200 == close(expected, rel=1e-9)
     x, _ = gmres(lambda v: M @ v, b / 1e200, fp.Arithmetic("bf16"), 0.1, 30)
     assert np.array_equal(x, fp.fl(x, "bf16")) and np.linalg.norm(M @ x - b / 1e200) < 0.12 * np.linalg.norm(b / 1e200)
 
@@ -100,7 +101,7 @@ def test_scaling_only_removes_the_range(method, power):
     )
     assert scaled.full.status == "ok" and np.array_equal(rationals(scaled.full.x), rationals(free.full.x))
     for name in ("worst", "typical", "model", "full"):
-        assert (getattr(scaled, name).eta, getattr(scaled, name).omega) == pytest.approx(
+        assert (getattr(scaled, name).eta, getattr(scaled, name).omega) == close(
             (getattr(free, name).eta, getattr(free, name).omega), rel=1e-6, abs=0
         )
 
@@ -110,7 +111,7 @@ def test_scaled_errors_refer_to_the_original_system():
     c = fp.compare(A, b, "fp16", pivoting="complete", scale=True, chain=True)
     assert fp.compare(A, b, "fp16").full.status == "overflow" and c.full.status == "ok"
     for run in (c.full, c.model):
-        assert (run.eta, run.omega) == pytest.approx(errors(A, run.x, b), rel=1e-6) and run.eta <= 3 * c.bound.eta
+        assert (run.eta, run.omega) == close(errors(A, run.x, b), rel=1e-6) and run.eta <= 3 * c.bound.eta
     assert fp.sweep((A, b), "fp16", pivoting="complete", scale=True).rows[0]["full_eta"] == c.full.eta
 
 

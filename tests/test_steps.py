@@ -12,6 +12,7 @@ from fpmodel.arithmetic.machine import Rounded, labels_of
 from fpmodel.arithmetic.rounding import Rounding
 from fpmodel_kernels import draws, primitives
 from reference import DETERMINISTIC, same_bits
+from tolerance import close
 
 
 def formats(precision):
@@ -149,7 +150,7 @@ def test_stochastic_products_are_unbiased_and_independent():
     A, B = np.full((200, 65), 2.0**-12), np.ones((65, 200))
     A[:, 0] = 1
     ups = (fp.matmul(A, B, fp.Arithmetic("fp16", "stochastic", seed=0)) - 1) * 2**10
-    assert ups.mean() == pytest.approx(16, abs=0.07) and ups.var() == pytest.approx(12, rel=0.04)
+    assert ups.mean() == close(16, abs=0.07) and ups.var() == close(12, rel=0.04)
     assert np.linalg.norm(ups - 16, 2) < 1.1 * 2 * np.sqrt(200 * 12)  # as for independent entries
 
 

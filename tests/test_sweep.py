@@ -18,6 +18,7 @@ import pytest
 import fpmodel as fp
 from fpmodel.model.methods.lu import Elimination
 from fpmodel.studies.plain import plain
+from tolerance import close
 
 matplotlib.use("agg")
 
@@ -80,7 +81,7 @@ def test_failures_are_rows():
 def test_answers():
     t = fp.sweep("randn:10", range(8, 26))
     [slopes], [bits], [ratios] = t.slopes("omega"), t.bits(eta=1e-5), t.ratios()
-    assert slopes["bound"] == pytest.approx(1, abs=1e-3) and slopes["full"] == pytest.approx(1, abs=0.1)
+    assert slopes["bound"] == close(1, abs=1e-3) and slopes["full"] == close(1, abs=0.1)
     assert bits["bound"] == math.ceil(math.log2(2 * t.rows[0]["gamma_LU"] / 1e-5))
     assert bits["full"] == 1 + max(row["precision"] for row in t.rows if row["full_eta"] > 1e-5)
     assert t.bits(omega=1e-20)[0]["model"] is None
@@ -91,12 +92,10 @@ def test_an_algorithm_is_swept(tmp_path):
     f = fp.Algorithm(lambda x: 1 + x, np.log, np.square)
     t = fp.sweep((f, 1e-3), range(20, 54, 11), cut=[1, 2], jobs=2)
     first, last = t.rows[3], t.rows[-1]
-    assert first["worst_forward"] == pytest.approx(2 / math.log1p(1e-3) * 2.0**-53) and last[
-        "worst_forward"
-    ] == pytest.approx(2.0**-52)
-    assert first["full_forward"] == pytest.approx(abs(f.full(1e-3, 53) / f.exact(1e-3) - 1), rel=1e-2) and first[
+    assert first["worst_forward"] == close(2 / math.log1p(1e-3) * 2.0**-53) and last["worst_forward"] == close(2.0**-52)
+    assert first["full_forward"] == close(abs(f.full(1e-3, 53) / f.exact(1e-3) - 1), rel=1e-2) and first[
         "kappa"
-    ] == pytest.approx(1001)
+    ] == close(1001)
     assert t.plot().get_ylabel() == "forward error" and "forward error" in str(t)
     fp.sweep((f, 1), 20, out=tmp_path / "f.jsonl")
     with pytest.raises(fp.InputError, match="other inputs"):
@@ -125,7 +124,7 @@ def test_save_and_load(tmp_path):
 def test_a_file_of_format_version_1_opens_whole():
     t = fp.load_sweep(Path(__file__).parent / "data/sweep-v1.jsonl")
     assert [row["status"] for row in t.rows] == ["overflow", "ok"] and t.missing == 0
-    assert t.rows[1]["worst_eta"] == pytest.approx(5.96e-9, rel=1e-3) and math.isnan(t.rows[0]["full_eta"])
+    assert t.rows[1]["worst_eta"] == close(5.96e-9, rel=1e-3) and math.isnan(t.rows[0]["full_eta"])
     assert t.rows[0].keys() <= fp.sweep("hilbert:1", 9).rows[0].keys()
 
 
