@@ -120,7 +120,7 @@ def _compiled(format: Format, mode: str, fused: bool, trap: bool) -> _Compiled:
         return _Compiled(rounders.FusedDouble if fused else rounders.Double, rounders.Double, rounders.Double, fields)
     general = rounders.Stochastic if rule.stochastic else rounders.Rounder
     tuned = convert = general
-    if -1022 <= format.emin <= 0 <= format.emax:
+    if -1022 <= format.emin <= 0 <= format.emax and format.emin < format.emax:
         tuned = _to_nearest(format, trap) if mode == "nearest" else _one_way(format, mode) or general
         if mode == "nearest":
             convert = rounders.Nearest if tuned.gradual else rounders.Abrupt

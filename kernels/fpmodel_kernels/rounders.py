@@ -61,7 +61,8 @@ class FusedDouble(Double):
     fused = True
 
 
-# The classes below need -1022 ≤ emin ≤ 0 ≤ emax.
+# The classes below need -1022 ≤ emin ≤ 0 ≤ emax, and emin < emax: `Split` scales 2^(emax+1) to where it overflows,
+# and the offset for 2^emin must stay below that.
 
 
 class Proportional(Stochastic):
