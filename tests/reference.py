@@ -33,7 +33,7 @@ def neighbours(size, format):
     """The number of the format below a positive number, as a count and a spacing, with no top to the range."""
     exponent = size.numerator.bit_length() - size.denominator.bit_length()
     exponent -= size < TWO**exponent
-    if exponent >= format.emin:
+    if exponent >= format.emin or format.subnormals == "flush":
         spacing = TWO ** (exponent - format.precision + 1)
     else:
         spacing = TWO ** (format.emin - format.precision + 1 if format.subnormals else format.emin)
@@ -51,6 +51,8 @@ def round_rational(x, format, mode="nearest"):
     tie = {"nearest": count % 2 == 1, "nearest_away": True, "nearest_zero": False}
     if rest:
         count += outward[mode] if mode in outward else rest > half or (rest == half and tie[mode])
+    if format.subnormals == "flush" and count * spacing < TWO**format.emin:
+        return mpq(0)
     if count * spacing <= largest(format):
         return sign * count * spacing
     clamps = mode in ("zero", "odd") or (mode in outward and not outward[mode])

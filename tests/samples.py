@@ -12,7 +12,7 @@ def all_numbers(format):
     """Every number of a small format, with both zeros."""
     p = format.precision
     normal = [m * 2.0 ** (e - p + 1) for e in range(format.emin, format.emax + 1) for m in range(2 ** (p - 1), 2**p)]
-    small = [m * 2.0 ** (format.emin - p + 1) for m in range(2 ** (p - 1) if format.subnormals else 1)]
+    small = [m * 2.0 ** (format.emin - p + 1) for m in range(2 ** (p - 1) if format.subnormals is True else 1)]
     positive = np.array(small + normal[: len(normal) - format.top_is_nan])
     return np.concatenate([positive, -positive])
 

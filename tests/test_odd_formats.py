@@ -13,7 +13,7 @@ from fpmodel_kernels import primitives, rounders
 from reference import DETERMINISTIC, operation, same_bits
 
 SEEDS = range(2)
-SUBNORMALS = [True, False]
+SUBNORMALS = [True, False, "flush"]
 OPERANDS = {"convert": 1, "add": 2, "sub": 2, "mul": 2, "div": 2, "sqrt": 1, "fma": 3}
 
 

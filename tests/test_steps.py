@@ -16,7 +16,7 @@ from tolerance import close
 
 
 def formats(precision):
-    narrow = [fp.Format(precision, -14, 60, subnormals) for subnormals in (True, False)]
+    narrow = [fp.Format(precision, -14, 60, subnormals) for subnormals in (True, False, "flush")]
     return [
         *narrow,
         fp.Format(precision, -14, 2, overflow="saturate"),
@@ -84,7 +84,7 @@ def test_huge_factors_times_tiny_ones(format, mode):
             assert same_bits(found, stepwise(fl, C, A, B, -1.0)).all(), (left, right)
 
 
-@pytest.mark.parametrize("subnormals", [True, False])
+@pytest.mark.parametrize("subnormals", [True, False, "flush"])
 @pytest.mark.parametrize("precision", [2, 3, 8, 11])
 def test_products_that_underflow_in_the_processor(precision, subnormals):
     """They may be flushed to zero there, but not the caller's arithmetic afterwards."""

@@ -1,7 +1,7 @@
 """Binary floating-point formats, as data."""
 
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -18,7 +18,8 @@ class Format:
     """The numbers ±m·2^e with 1 ≤ m < 2 of `precision` bits (the hidden bit counts) and emin ≤ e ≤ emax.
 
     With no range given, binary64's applies. With one end given, the other follows from IEEE's emin = 1 - emax.
-    Without subnormals, a magnitude below 2^emin is rounded to 0 or 2^emin.
+    With `subnormals=False`, a magnitude below 2^emin is rounded to 0 or 2^emin. With "flush" it is treated as hardware
+    does: rounded to p bits as if the range had no lower end, and made ±0 if it is then still below 2^emin.
 
     `overflow` says what stands in for an infinity, whether from overflow, from division by zero or in the input:
     infinity itself ("inf"), the largest number ("saturate") or NaN ("nan"). With `top_is_nan`, the code of what would
@@ -28,7 +29,7 @@ class Format:
     precision: int
     emin: int
     emax: int
-    subnormals: bool
+    subnormals: bool | Literal["flush"]
     overflow: str
     _: KW_ONLY
     top_is_nan: bool
@@ -39,7 +40,7 @@ class Format:
         precision: int,
         emin: int | None = None,
         emax: int | None = None,
-        subnormals: bool = True,
+        subnormals: bool | Literal["flush"] = True,
         overflow: str = "inf",
         *,
         top_is_nan: bool = False,
@@ -54,7 +55,7 @@ class Format:
             precision=integer("The precision (in bits, with the hidden bit)", precision, least=2),
             emin=emin,
             emax=emax,
-            subnormals=flag("subnormals", subnormals),
+            subnormals=_subnormals(subnormals),
             overflow=choice("overflow policy", overflow, OVERFLOW_POLICIES),
             top_is_nan=flag("top_is_nan", top_is_nan),
         )
@@ -86,6 +87,7 @@ class Format:
         traits = [
             f"exponents {self.emin} to {self.emax}" * ((self.emin, self.emax) != (-1022, 1023)),
             "no subnormals" * (not self.subnormals),
+            "subnormals flushed" * (self.subnormals == "flush"),
             f"overflow: {self.overflow}" * (self.overflow != "inf"),
         ]
         details = ", ".join(filter(None, traits))
@@ -107,11 +109,23 @@ class Format:
     @property
     def smallest(self) -> Any:
         """The smallest positive number."""
-        return ratio.to_number(Ratio(1, 1, least_exponent(self)))
+        return ratio.to_number(Ratio(1, 1, least_exponent(self) if self.subnormals is True else self.emin))
+
+
+def _subnormals(given: Any) -> bool | str:
+    if isinstance(given, str) and given.lower() == "flush":
+        return "flush"
+    if given not in (True, False):
+        raise InputTypeError(f"subnormals must be True, False or 'flush', not {given!r}.")
+    return bool(given)
 
 
 def least_exponent(format: Format) -> int:
-    return format.emin - format.precision + 1 if format.subnormals else format.emin
+    """Below 2^emin, results are rounded to multiples of this power of two.
+
+    For flushing, that gives p bits in the binade just below. Lower results are flushed however they are rounded.
+    """
+    return format.emin - {True: format.precision - 1, False: 0, "flush": format.precision}[format.subnormals]
 
 
 def fits_binary64(format: Format) -> bool:

@@ -113,14 +113,16 @@ class _Compiled(NamedTuple):
 @functools.lru_cache(1024)
 def _compiled(format: Format, mode: str, fused: bool, trap: bool) -> _Compiled:
     scalar, rule = ScalarRounder(format, mode, trap=trap), MODES[mode]
-    exponents = format.emin, format.emax, least_exponent(format)
-    limits = map(float, (_small(format), format.largest, *scalar.beyond, scalar.infinity))
+    exponents, flushes = (format.emin, format.emax, least_exponent(format)), format.subnormals == "flush"
+    lower = 2.0**format.precision * flushes, _vanishing(format), _small(format)
+    limits = map(float, (*lower, format.largest, *scalar.beyond, scalar.infinity))
     fields = (format.precision, *exponents, *limits, *rule[:4], mode == "down", mode == "stochastic_equal")
     if mode == "nearest" and format == NAMED["fp64"]:
         return _Compiled(rounders.FusedDouble if fused else rounders.Double, rounders.Double, rounders.Double, fields)
     general = rounders.Stochastic if rule.stochastic else rounders.Rounder
     tuned = convert = general
-    if -1022 <= format.emin <= 0 <= format.emax and format.emin < format.emax:
+    can_be_tuned = not flushes or (mode == "nearest" and format.precision <= 25 and format.emin > -1022)
+    if can_be_tuned and -1022 <= format.emin <= 0 <= format.emax and format.emin < format.emax:
         tuned = _to_nearest(format, trap) if mode == "nearest" else _one_way(format, mode) or general
         if mode == "nearest":
             convert = rounders.Nearest if tuned.gradual else rounders.Abrupt
@@ -134,14 +136,20 @@ def _compiled(format: Format, mode: str, fused: bool, trap: bool) -> _Compiled:
     return _Compiled(tuned, general, convert, fields)
 
 
+def _vanishing(format: Format) -> float:
+    """The tie below 2^emin goes up when flushing. No product of 2p bits lies between it and the number given here."""
+    p = format.precision
+    return 1 - 2.0 ** -(p + 1) - 2.0 ** -(2 * p + 1) if format.subnormals == "flush" else 0.5
+
+
 def _small(format: Format) -> float:
     """From this size on, numbers and their rounded products are multiples of 2^emin, and so are sums of them."""
     exponent = min(format.emin + format.precision - 1, 1023)
-    return 0.0 if format.subnormals else 2.0 ** max(exponent, -(-exponent // 2))
+    return 0.0 if format.subnormals is True else 2.0 ** max(exponent, -(-exponent // 2))
 
 
 def _to_nearest(format: Format, trap: bool) -> type[rounders.Rounder]:
-    p, gradual = format.precision, format.subnormals
+    p, gradual = format.precision, format.subnormals is True
     if p > 25:
         return rounders.Rounder if p == 53 else rounders.Nearest if gradual else rounders.Abrupt
     if format.emin < -126 or format.emax > 127:

@@ -41,6 +41,8 @@ class ScalarRounder:
         count, remainder = divmod(abs(n), d)
         if remainder and self._goes_up(draw, negative, count, remainder, d):
             count += 1
+        if exponent < self.format.emin and self.format.subnormals == "flush" and count < 1 << self.format.precision:
+            count = 0
         result: Scalar = Ratio(count, 1, last) if count else 0.0
         if max(exponent, last) >= self.format.emax - 1 and ratio.order(result, self._largest) > 0:
             result = self.beyond[negative]

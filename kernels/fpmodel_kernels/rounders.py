@@ -11,7 +11,9 @@ class _Fields(NamedTuple):
     precision: Any
     emin: Any
     emax: Any
-    least: Any  # below 2^emin, numbers are multiples of 2^least
+    least: Any  # below 2^emin, results are rounded to multiples of 2^least
+    fewest: Any  # fewer such multiples than this are then flushed to zero: 2^p if the format flushes, and else 0
+    vanishing: Any  # without subnormals and to nearest, a product or sum of at most this times 2^emin gives zero
     small: Any  # 0 with subnormals; without, c - a·b cannot underflow if no operand lies between this and zero
     largest: Any
     beyond_positive: Any  # the magnitude that an overflow gives, by its sign
@@ -62,7 +64,8 @@ class FusedDouble(Double):
 
 
 # The classes below need -1022 ≤ emin ≤ 0 ≤ emax, and emin < emax: `Split` scales 2^(emax+1) to where it overflows,
-# and the offset for 2^emin must stay below that.
+# and the offset for 2^emin must stay below that. Of formats that flush, only those to nearest with at most 25 bits
+# and emin > -1022 are served, by the `Abrupt` classes.
 
 
 class Proportional(Stochastic):

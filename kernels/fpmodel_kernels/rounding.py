@@ -73,11 +73,13 @@ def round_pair(fl: Rounder, hi: Lanes, lo: Lanes | None, scale: Lanes | None, dr
     if scale is None:
         normal, least = (power_of_two(maximum(exponent, -900)) for exponent in (fl.emin, fl.least))
         spacing = binade(truncated) * power_of_two(1 - fl.precision)
-        spacing = where(truncated < normal, least, spacing)
+        is_tiny = truncated < normal
+        spacing = where(is_tiny, least, spacing)
         unit = reciprocal(spacing)
     else:
         exponent = (truncated.bits() >> 52) - 1023 + scale
-        last = where(exponent < fl.emin, fl.least, exponent - (fl.precision - 1))
+        is_tiny = exponent < fl.emin
+        last = where(is_tiny, fl.least, exponent - (fl.precision - 1))
         unit = power_of_two(minimum(maximum(scale - last, NEGLIGIBLE), 600))
 
     below = floor(truncated * unit)
@@ -86,6 +88,7 @@ def round_pair(fl: Rounder, hi: Lanes, lo: Lanes | None, scale: Lanes | None, dr
     if lo is not None:
         excess = fma(lo, unit, excess)  # Rounding keeps the sign of a sum, and only the sign is used.
     count = where(excess > bar, below + 1, below)
+    count = where(is_tiny & (count < fl.fewest), 0.0, count)
 
     if scale is None:
         result = count * spacing
@@ -133,6 +136,7 @@ def nearest(fl: Rounder, x: Lanes) -> Lanes:
     )
     offset = where(abs(x) < power_of_two(fl.emin), power_of_two(fl.least + fl.precision - 1), minimum(binade(x), top))
     result = fma(offset, -shift, fma(offset, shift, abs(x)))
+    result = where(result < where(fl.fewest > 0, power_of_two(fl.emin), 0.0), 0.0, result)
     return copysign(where(result > fl.largest, fl.infinity, result), x)
 
 

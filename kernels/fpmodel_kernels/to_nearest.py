@@ -63,6 +63,7 @@ class Split(Accumulator):
         self.up, self.down = power_of_two(scale), power_of_two(-scale)
         self.left_up, self.right_up = power_of_two(fl.precision), power_of_two(scale - fl.precision)
         self.shift, self.normal = (power_of_two(exponent).cast(self.element) for exponent in (spare, fl.emin + scale))
+        self.vanishing = self.normal * fl.vanishing.cast(self.element)
         self.lowest = (1.5 * power_of_two(minimum(fl.emin + spare + scale, 1023))).cast(self.element)
 
     def headroom(self, binades: Lanes) -> Lanes:
@@ -93,11 +94,11 @@ class Split(Accumulator):
         else:
             size = self.limited(fma(a[1], abs(b[0]), offset) - offset)
             if not gradual:
-                size = _flushed(size, offset <= self.normal * self.shift * 0.5, self.normal)
+                size = _flushed(size, offset <= self.vanishing * self.shift, self.normal)
             total = fma(_with_sign(size, a[0]), copysign(b[0].constant(1), b[0]), state[0])
         # A subnormal sum is exact, so it needs no lowest offset. This form keeps the sign of zero.
         rounded = self.limited(fma(total, self.shift, -fma(total, self.shift, -total)))
-        return [rounded if gradual else _flushed_sum(rounded, self.normal)]
+        return [rounded if gradual else _flushed_sum(rounded, self.vanishing, self.normal)]
 
     def finish(self, state: list[Lanes], site: Lanes) -> tuple[Number, Lanes]:
         return super().finish([state[0].cast(FLOAT) * self.down], site)
@@ -140,7 +141,8 @@ class Wide(Watchful):
         if not plain:
             total = _with_sign(total, signed)
         if not gradual:
-            total = _flushed_sum(total, power_of_two(self.fl.emin + self.scale))
+            normal = power_of_two(self.fl.emin + self.scale)
+            total = _flushed_sum(total, normal * self.fl.vanishing, normal)
         return [total, maximum(peak, maximum(first, abs(signed)))]
 
 
@@ -154,6 +156,6 @@ def _flushed(size: Lanes, vanishes: Lanes, normal: Lanes) -> Lanes:
     return where(vanishes, 0.0, maximum(normal, size))
 
 
-def _flushed_sum(x: Lanes, normal: Lanes) -> Lanes:
+def _flushed_sum(x: Lanes, vanishing: Lanes, normal: Lanes) -> Lanes:
     """A sum that is so small is exact, and is not rounded twice by this."""
-    return copysign(_flushed(abs(x), abs(x) <= normal * 0.5, normal), x)
+    return copysign(_flushed(abs(x), abs(x) <= vanishing, normal), x)
