@@ -7,12 +7,14 @@ import numpy as np
 
 from . import ratio
 from .errors import InputError, InputTypeError, choice, flag, integer, unknown
+from .host_mode import methods_in_default_mode
 from .limits import check_limit
 from .ratio import Ratio
 
 OVERFLOW_POLICIES = ("inf", "saturate", "nan")
 
 
+@methods_in_default_mode
 @dataclass(frozen=True, init=False)
 class Format:
     """The numbers ±m·2^e with 1 ≤ m < 2 of `precision` bits (the hidden bit counts) and emin ≤ e ≤ emax.

@@ -12,6 +12,7 @@ from . import ratio
 from .data import Data, as_array, as_data, each, is_complex, parts, published
 from .errors import InputError, InputTypeError, choice, flag, integer
 from .formats import Format, fits_binary64
+from .host_mode import in_default_mode, methods_in_default_mode
 from .modes import MODES
 from .ratio import Ratio
 from .rounding import Rounding
@@ -19,6 +20,7 @@ from .rounding import Rounding
 _STREAM_LOCK = threading.Lock()
 
 
+@methods_in_default_mode
 class Arithmetic:
     """A format and a rounding. Call it to round; its methods are the correctly rounded operations.
 
@@ -162,6 +164,7 @@ def as_arithmetic(spec: Any) -> Arithmetic:
     return spec if isinstance(spec, Arithmetic) else Arithmetic(spec)
 
 
+@in_default_mode
 def fl(x: Any, format: Any, rounding: str = "nearest", seed: int | None = None, out: Any = None) -> Any:
     """x rounded to a format: a name, a number of bits, a dtype, a `Format`, or an `Arithmetic` with its own rounding.
 

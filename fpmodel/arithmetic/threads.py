@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
 from .errors import InputError
+from .host_mode import in_default_mode
 
 T = TypeVar("T")
 
@@ -40,6 +41,7 @@ def run_all(tasks: Iterable[Callable[[], T]], parallel: bool = True) -> list[T]:
     queue = deque(enumerate(tasks))
     results: list[Any] = [None] * len(queue)
 
+    @in_default_mode
     def work() -> None:
         try:
             while True:

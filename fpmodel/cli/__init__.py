@@ -5,6 +5,7 @@ from collections.abc import Callable
 import typer
 
 from .._version import __version__
+from ..arithmetic.host_mode import in_default_mode
 from . import compare, diagnose, listings, paper, refine, sweep
 from .running import guarded, prepare_streams, reading
 
@@ -40,6 +41,7 @@ def _options(version: bool = typer.Option(False, "--version", callback=_version,
     pass
 
 
+@in_default_mode
 def main() -> None:
     prepare_streams()
     app(prog_name="fpmodel")

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from ..arithmetic.checked import FINE_TOLERANCE, TOLERANCE, CheckedMachine, require
 from ..arithmetic.data import Data, as_data, signs
 from ..arithmetic.exact import Shared, exactly
+from ..arithmetic.host_mode import in_default_mode
 from ..arithmetic.machine import Work
 from ..arithmetic.magnitudes import Magnitudes, figure, quotient, real, symmetric_two_norm
 from .algorithms import residual
@@ -89,6 +90,7 @@ def sigma(scale: Magnitudes) -> Any:
     return max(real(1), quotient(scale.max(), scale.min()))
 
 
+@in_default_mode
 def backward_error(A: Any, x: Any, b: Any) -> BackwardError:
     """The backward errors of x as a solution of Ax = b, right to 12 digits. 0/0 counts as 0, and r/0 as infinity.
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ..arithmetic.data import as_data, published
 from ..arithmetic.errors import InputError, choice, flag
+from ..arithmetic.host_mode import in_default_mode, methods_in_default_mode
 from ..arithmetic.machine import Rounded
 from ..arithmetic.public import as_arithmetic
 from ..arithmetic.threads import spans
@@ -17,6 +18,7 @@ from .inputs import columns, right_hand_sides, square_matrix
 from .run import Run, values
 
 
+@methods_in_default_mode
 class LU:
     """A factorization with A[rows][:, cols] ≈ L @ U."""
 
@@ -32,11 +34,13 @@ class LU:
         return self._factors.columns.copy()
 
     @cached_property
+    @in_default_mode
     def L(self) -> NDArray[Any]:
         identity = np.eye(len(self._factors.packed))[:, :, None]
         return values(np.where(self._below(), self._factors.packed, identity))
 
     @cached_property
+    @in_default_mode
     def U(self) -> NDArray[Any]:
         return values(np.where(self._below(), 0.0, self._factors.packed))
 
@@ -52,6 +56,7 @@ class LU:
         return f"<LU factors of order {len(self._factors.packed)} in {self._run.fl.format.name}>"
 
 
+@in_default_mode
 def lu(A: Any, fl: Any, pivoting: str = "partial") -> LU:
     """Gaussian elimination with "none", "partial", "rook" or "complete" pivoting.
 
@@ -62,6 +67,7 @@ def lu(A: Any, fl: Any, pivoting: str = "partial") -> LU:
     return LU(run, run.lu(A, pivoting))
 
 
+@in_default_mode
 def cholesky(A: Any, fl: Any) -> NDArray[Any]:
     """The lower triangular L with A ≈ L @ L.T.
 
@@ -77,11 +83,13 @@ def cholesky(A: Any, fl: Any) -> NDArray[Any]:
     return published(np.ascontiguousarray(L))
 
 
+@in_default_mode
 def inv(A: Any, fl: Any, pivoting: str = "partial") -> NDArray[Any]:
     """The inverse, as `lu(A, fl, pivoting).solve(I)` gives it."""
     return values(Run(fl).invert(square_matrix(A), choice("pivoting", pivoting, PIVOTINGS)).packed)
 
 
+@in_default_mode
 def solve_triangular(T: Any, b: Any, fl: Any, lower: bool = True) -> NDArray[Any]:
     """Forward or back substitution, column by column. As in LAPACK, the other triangle of T is ignored."""
     run, lower, T = Run(fl), flag("lower", lower), as_data(T, "T")
@@ -95,6 +103,7 @@ def solve_triangular(T: Any, b: Any, fl: Any, lower: bool = True) -> NDArray[Any
     return values(run.checked(X, "The substitution"), like=b)
 
 
+@in_default_mode
 def matmul(A: Any, B: Any, fl: Any) -> Any:
     """A @ B for matrices and vectors. Each entry sums its rounded products with k ascending.
 

@@ -11,6 +11,7 @@ from fpmodel_kernels import draws
 from ..arithmetic.arrays.array import sums_of, wrap
 from ..arithmetic.arrays.domain import Rounded
 from ..arithmetic.errors import InputError, InputTypeError, choice, integer
+from ..arithmetic.host_mode import methods_in_default_mode
 from ..arithmetic.magnitudes import show
 from ..arithmetic.public import as_arithmetic, next_rounding
 from .stages import Stage, arguments, as_result, delivered, mapped, numbers, replaced, run, target_format
@@ -23,6 +24,7 @@ T = TypeVar("T")
 PERTURBATIONS = ("round", "random", "worst")
 
 
+@methods_in_default_mode
 @dataclass(frozen=True)
 class Estimate:
     """The terms of the paper's lemma β_f ≤ β_g + κ·β_h, for one full run. It holds to first order."""
@@ -41,6 +43,7 @@ class Estimate:
         return f"β_f = {f};  β_g + κ·β_h = {g} + {kappa}·{h} = {bound}"
 
 
+@methods_in_default_mode
 class Algorithm:
     """Two or more stages, in the order in which they run. Each takes what the one before it returns.
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..arithmetic.errors import InputError, flag, integer
+from ..arithmetic.host_mode import in_default_mode
 from ..arithmetic.magnitudes import figure, real
 from ..arithmetic.public import Arithmetic, as_arithmetic, replay
 from ..linalg.algorithms import Factors
@@ -23,6 +24,7 @@ from .rounded import round_intermediate
 _MANY_STEPS = 50
 
 
+@in_default_mode
 def compare(
     A: Any,
     b: Any,

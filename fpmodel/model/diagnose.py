@@ -6,6 +6,7 @@ from typing import Any
 
 from ..arithmetic.errors import InputError, InputTypeError, integer
 from ..arithmetic.formats import Format
+from ..arithmetic.host_mode import in_default_mode
 from ..arithmetic.public import as_arithmetic
 from .views import Shown
 
@@ -64,6 +65,7 @@ class Diagnosis(Shown):
     warnings: tuple[str, ...]
 
 
+@in_default_mode
 def diagnose(
     function: Callable[..., Any],
     x: Any,

@@ -10,6 +10,7 @@ from ..arithmetic.data import Data, published
 from ..arithmetic.errors import integer
 from ..arithmetic.exact import exactly
 from ..arithmetic.formats import Format, fits_binary64
+from ..arithmetic.host_mode import in_default_mode
 from ..arithmetic.machine import Work
 from ..arithmetic.magnitudes import Magnitudes, figure
 from ..arithmetic.public import Arithmetic, replay
@@ -27,6 +28,7 @@ _FAR = 2**40  # an exponent that no computation reaches
 _LARGEST_INTERPRETED = 64
 
 
+@in_default_mode
 def solve(A: Any, b: Any, fl: Any, method: str = "lu", pivoting: str = "partial", steps: int = 0) -> NDArray[Any]:
     """Solve Ax = b with every operation rounded, by "lu", "inverse" or "cholesky", then refine so many times.
 

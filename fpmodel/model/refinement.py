@@ -12,6 +12,7 @@ from ..arithmetic.data import published
 from ..arithmetic.errors import InputError, choice, flag, integer
 from ..arithmetic.exact import exactly
 from ..arithmetic.formats import Format
+from ..arithmetic.host_mode import in_default_mode, methods_in_default_mode
 from ..arithmetic.magnitudes import figure, real, show
 from ..arithmetic.public import Arithmetic, as_arithmetic, replay
 from ..linalg.backward import System
@@ -55,6 +56,7 @@ class Course:
     history: tuple[Iterate, ...]
 
 
+@methods_in_default_mode
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Refinement(Shown, Course):
     """The course of the full run with its last `x`, and in `model` the course with only L and U rounded."""
@@ -137,6 +139,7 @@ class _Rule:
         return float((real(errors[-1]) / errors[0]) ** (1 / (len(errors) - 1)))
 
 
+@in_default_mode
 def refine(
     A: Any,
     b: Any,

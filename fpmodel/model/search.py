@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arithmetic.errors import InputTypeError, choice, integer
+from ..arithmetic.host_mode import in_default_mode
 from ..arithmetic.public import Arithmetic, as_arithmetic, replay
 from ..linalg.backward import backward_error
 from ..linalg.direct import lu
@@ -34,6 +35,7 @@ class Search(Shown):
     seed: int
 
 
+@in_default_mode
 def search(
     function: Callable[..., Any],
     x0: Any,

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..arithmetic import host_mode
 from ..arithmetic.arrays.array import Value, domain_of, unwrap, values_in, wrap
 from ..arithmetic.arrays.domain import Domain
 from ..arithmetic.checked import Undecided
@@ -35,6 +36,8 @@ def run(domain: Domain, stages: Sequence[Stage], value: Any) -> Any:
             if isinstance(error, TypeError) and "'Scalar' object cannot be interpreted" in str(error):
                 error.add_note("Every input is a real number that is rounded. Bind a count as a constant, by a lambda.")
             raise
+        finally:
+            host_mode.reset()
         if domain.escape:
             raise domain.escape
         if getattr(domain, "undecided", False):

@@ -3,6 +3,8 @@
 from functools import singledispatch
 from typing import Any
 
+from ..arithmetic.host_mode import in_default_mode, methods_in_default_mode
+
 
 @singledispatch
 def as_text(result: object) -> str:
@@ -19,11 +21,13 @@ def as_plot(result: object, *args: Any, **options: Any) -> Any:
     raise TypeError(f"{type(result).__name__} has no plot.")
 
 
+@methods_in_default_mode
 class Shown:
     """A result that prints as a table, at the prompt and in a notebook."""
 
     def __repr__(self) -> str:
         return as_text(self)
 
+    @in_default_mode
     def _repr_html_(self) -> str | None:
         return as_html(self)

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from ..arithmetic import ratio
 from ..arithmetic.errors import InputError, integer
+from ..arithmetic.host_mode import in_default_mode
 from .problem import Problem, check_order, entries
 
 __all__ = [
@@ -47,6 +48,7 @@ def _matrix(build: Callable[_P, Any]) -> Callable[_P, Problem]:
     signature = inspect.signature(build)
 
     @functools.wraps(build)
+    @in_default_mode
     def problem(*args: _P.args, **options: _P.kwargs) -> Problem:
         call = signature.bind(*args, **options)
         call.apply_defaults()

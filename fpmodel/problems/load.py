@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arithmetic.errors import InputError, InputTypeError, choice, flag
+from ..arithmetic.host_mode import in_default_mode
 from ..arithmetic.limits import limits
 from . import boeing, containers, matrix_market, table
 from .problem import Problem
@@ -21,6 +22,7 @@ from .text import MissingFile, lines_of, read_bytes
 default_hints: ContextVar[Hints] = ContextVar("hints", default=Hints())  # noqa: B039 (a tuple cannot be changed)
 
 
+@in_default_mode
 def load(
     source: str | os.PathLike[str],
     *,

@@ -13,6 +13,7 @@ from ..arithmetic import ratio
 from ..arithmetic.data import as_data, each, finite
 from ..arithmetic.errors import InputError
 from ..arithmetic.formats import Format
+from ..arithmetic.host_mode import in_default_mode
 from ..arithmetic.magnitudes import Magnitudes, figure, quotient
 from ..arithmetic.public import Arithmetic
 from ..linalg.backward import System
@@ -77,6 +78,7 @@ def forget() -> None:
     vars(_kept).clear()
 
 
+@in_default_mode
 def run_case(case: Case, payload: Any) -> Row:
     """Whatever goes wrong is the row's status and reason."""
     try:

@@ -7,7 +7,9 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+from ..arithmetic import host_mode
 from ..arithmetic.errors import InputError, choice, integer
+from ..arithmetic.host_mode import in_default_mode, methods_in_default_mode
 from ..model.results import FIGURES
 from ..model.views import Shown, as_plot
 from . import answers, store, workers
@@ -15,6 +17,7 @@ from .cases import Row
 from .grid import Grid
 
 
+@methods_in_default_mode
 class Sweep(Shown):
     """`rows` has a dict for each finished case. The answers are lists of dicts too, one for each series.
 
@@ -69,11 +72,13 @@ class Sweep(Shown):
         return pandas.DataFrame(self.rows)
 
 
+@in_default_mode
 def load_sweep(path: str | os.PathLike[str]) -> Sweep:
     """A sweep that was saved as JSON Lines, whole or interrupted."""
     return Sweep(*store.read(Path(path)))
 
 
+@in_default_mode
 def sweep(
     problems: Any,
     formats: Any,
@@ -110,14 +115,20 @@ def sweep(
     lists = {"rounding": rounding, "method": method, "pivoting": pivoting, "steps": steps, "seed": seed, "cut": cut}
     grid, kept = Grid(problems, formats, fused, scale, vary, rhs, **lists), list[Row]()
     header = store.header_of(grid.settings(), grid.size)
+
+    def report(count: int) -> None:
+        if progress:
+            progress(count, grid.size)
+            host_mode.reset()
+
     with contextlib.ExitStack() as stack:
         file = None if out is None else stack.enter_context(store.journal(Path(out), header, overwrite))
         done = file.done if file else bytearray(grid.size)
-        report, count = progress or (lambda *_: None), sum(done)
-        report(count, grid.size)
+        count = sum(done)
+        report(count)
         for row in stack.enter_context(contextlib.closing(_rows(grid, done, jobs, executor))):
             (file.add if file else kept.append)(row)
-            report(count := count + 1, grid.size)
+            report(count := count + 1)
     if out is None:
         return Sweep(header, sorted(kept, key=lambda row: row["case"]))
     return load_sweep(out)

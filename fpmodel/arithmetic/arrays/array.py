@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputTypeError, choice
 from ..formats import Format
+from ..host_mode import in_default_mode, methods_in_default_mode
 from ..public import as_arithmetic
 from .domain import BASIC, SUMMATIONS, Domain, Rounded, Sums
 
@@ -54,6 +55,7 @@ def _method(function: Any) -> Callable[..., Any]:
     return lambda self, *args, **options: HANDLERS[function](self._domain, self, *args, **options)
 
 
+@methods_in_default_mode
 class Value:
     """What arrays and scalars share."""
 
@@ -207,6 +209,7 @@ def _in_place(ufunc: Any) -> Callable[..., Any]:
     return lambda self, other: _deliver(_operator(ufunc)(self, other), self)
 
 
+@methods_in_default_mode
 class Array(Value):
     __slots__ = ("_data",)
 
@@ -261,6 +264,7 @@ def _scalar_operator(name: str, ufunc: Any, reflected: bool) -> Callable[..., An
     return method
 
 
+@methods_in_default_mode
 class Scalar(Value):
     """Like NumPy's scalars, it is a copy and cannot be changed."""
 
@@ -337,6 +341,7 @@ def sums_of(summation: str, accumulator: Any) -> Sums:
     return Sums(choice("summation", summation, SUMMATIONS), None if accumulator is None else Format.of(accumulator))
 
 
+@in_default_mode
 def array(x: Any, fl: Any, *, summation: str = "recursive", accumulator: Any = None) -> Any:
     """x rounded, as an array on which every NumPy operation is rounded too. `np.asarray` gives its values.
 
