@@ -143,6 +143,50 @@ def test_after_a_fork(python):
     assert python("-W", "ignore", "-c", FORK, FPMODEL_NUM_THREADS="2").stdout == "0\n"
 
 
+FORK_MIDWAY = """
+import os, signal, sys, threading, time, numpy as np, fpmodel as fp
+A = np.random.default_rng(0).standard_normal((5, 5))
+def work():
+    fl = fp.Arithmetic("fp16", "stochastic", seed=1)
+    return fl(0.1), fp.compare(A, None, "fp16").full.eta, fp.Algorithm(np.exp, np.log1p).exact(0.5)
+def stop_inside(frame, event, _):
+    # Stop at a line under the lock, and go on when the fork has had time to happen.
+    if frame.f_code.co_name == sys.argv[1] and not inside.is_set():
+        if event == "line" and eval(sys.argv[2], {}, frame.f_locals):
+            inside.set()
+            time.sleep(0.5)
+        return stop_inside
+inside, results = threading.Event(), []
+threading.settrace(stop_inside)
+thread = threading.Thread(target=lambda: results.append(work()))
+thread.start()
+assert inside.wait(200)
+if (child := os.fork()) == 0:
+    signal.alarm(200)
+    print(work(), flush=True)
+    os._exit(0)
+assert os.waitpid(child, 0)[1] == 0
+thread.join()
+print(results[0])
+"""
+
+
+@pytest.mark.parametrize(
+    ("function", "condition"),
+    [
+        ("next_rounding", "fl._calls"),
+        ("question", "'domain' in locals()"),
+        ("terms", "True"),
+        ("_compile", "True"),
+        ("<module>", "locals().get('__name__') == 'fpmodel_kernels.lu'"),
+    ],
+    ids=["the random stream", "the balls' precision", "a cached property", "the compiler", "an import"],
+)
+def test_a_fork_while_another_thread_holds_a_lock(python, function, condition):
+    in_child, in_parent = python("-W", "ignore", "-c", FORK_MIDWAY, function, condition).stdout.splitlines()
+    assert in_child == in_parent
+
+
 def test_the_thread_limit(python):
     program = "import threading, fpmodel as fp; fp.lu(fp.load('randn:500').A, 'fp16'); print(threading.active_count())"
     assert [python("-c", program, FPMODEL_NUM_THREADS=limit).stdout for limit in "12"] == ["1\n", "2\n"]

@@ -1,7 +1,6 @@
 """The rungs of exact arithmetic beyond quad-double: FLINT's balls, of any precision and range, with proven errors."""
 
 import logging
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -16,6 +15,7 @@ from fpmodel_kernels.status import EQUAL, LARGER, SMALLER, UNSURE
 from . import ratio
 from .checked import CheckedMachine, Measured, Undecided
 from .data import Data, each
+from .forks import Lock
 from .machine import Work, allocate, copy
 from .magnitudes import Magnitudes
 from .ratio import Ratio, Scalar
@@ -23,12 +23,12 @@ from .ratio import Ratio, Scalar
 _log = logging.getLogger(__name__)
 
 _QUICK = 400  # the largest order that is not worth a warning
-_PRECISION_LOCK = threading.RLock()  # FLINT's precision is global.
+_PRECISION_LOCK = Lock()  # FLINT's precision is global.
 
 
 @contextmanager
 def precision(bits: int) -> Iterator[None]:
-    with _PRECISION_LOCK, flint.ctx.workprec(bits):
+    with _PRECISION_LOCK.current, flint.ctx.workprec(bits):
         yield
 
 

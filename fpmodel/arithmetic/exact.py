@@ -1,12 +1,12 @@
 """Exact means checked: a question is put to ever higher precisions until one of them can vouch for its answer."""
 
 import logging
-import threading
 from collections.abc import Callable, Iterator
 from typing import Generic, TypeVar
 
 from .checked import CheckedMachine, Undecided
 from .errors import InputError
+from .forks import Lock
 from .multiword import Multiword
 
 _log = logging.getLogger(__name__)
@@ -47,11 +47,11 @@ class Shared(Generic[S]):
     """An exact result that is computed once on each rung that needs it, however many questions are asked of it."""
 
     def __init__(self, compute: Callable[[CheckedMachine], S]) -> None:
-        self._compute, self._lock = compute, threading.Lock()
+        self._compute, self._lock = compute, Lock()
         self._results: dict[int, S | None] = {}
 
     def on(self, machine: CheckedMachine) -> S:
-        with self._lock:
+        with self._lock.current:
             if machine.bits not in self._results:
                 try:
                     # A stream of its own keeps the result the same, whichever question comes first.

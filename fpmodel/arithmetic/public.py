@@ -1,7 +1,6 @@
 """`fl` and `Arithmetic`: rounding and rounded operations for users' numbers and arrays."""
 
 import secrets
-import threading
 from typing import Any
 
 import numpy as np
@@ -11,13 +10,14 @@ from fpmodel_kernels import draws
 from . import ratio
 from .data import Data, as_array, as_data, each, is_complex, parts, published
 from .errors import InputError, InputTypeError, choice, flag, integer
+from .forks import Lock
 from .formats import Format, fits_binary64
 from .host_mode import in_default_mode, methods_in_default_mode
 from .modes import MODES
 from .ratio import Ratio
 from .rounding import Rounding
 
-_STREAM_LOCK = threading.Lock()
+_STREAM_LOCK = Lock()
 
 
 @methods_in_default_mode
@@ -144,7 +144,7 @@ def next_rounding(fl: Arithmetic, trap: bool = False) -> Rounding:
     """The next use of fl, which advances its random stream."""
     if fl.seed is None or not MODES[fl.rounding].stochastic:
         return Rounding(fl.format, fl.rounding, fl.fused, trap)
-    with _STREAM_LOCK:
+    with _STREAM_LOCK.current:
         fl._calls += 1
         call = fl._calls
     key = 0

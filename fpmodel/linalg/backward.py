@@ -1,12 +1,12 @@
 """Backward errors, from a residual that is exact to every digit shown."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 from ..arithmetic.checked import FINE_TOLERANCE, TOLERANCE, CheckedMachine, require
 from ..arithmetic.data import Data, as_data, signs
 from ..arithmetic.exact import Shared, exactly
+from ..arithmetic.forks import cached_property
 from ..arithmetic.host_mode import in_default_mode
 from ..arithmetic.machine import Work
 from ..arithmetic.magnitudes import Magnitudes, figure, quotient, real, symmetric_two_norm

@@ -1,6 +1,5 @@
 """Linear algebra with every operation rounded, for users' arrays. Inputs are rounded first, and never changed."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ from numpy.typing import NDArray
 
 from ..arithmetic.data import as_data, published
 from ..arithmetic.errors import InputError, choice, flag
+from ..arithmetic.forks import cached_property
 from ..arithmetic.host_mode import in_default_mode, methods_in_default_mode
 from ..arithmetic.machine import Rounded
 from ..arithmetic.public import as_arithmetic

@@ -3,7 +3,7 @@
 import functools
 import logging
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ..arithmetic.data import Data, published
 from ..arithmetic.exact import exactly
+from ..arithmetic.forks import cached_property
 from ..arithmetic.formats import Format, fits_binary64
 from ..arithmetic.machine import Rounded, Work
 from ..arithmetic.magnitudes import Magnitudes, show

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, TypeVar
 
 from fpmodel_kernels.status import MINUS
 
 from ..arithmetic.checked import CheckedMachine, require
 from ..arithmetic.exact import Shared, exactly
+from ..arithmetic.forks import cached_property
 from ..arithmetic.formats import NAMED, Format
 from ..arithmetic.machine import Work, copy
 from ..arithmetic.magnitudes import quotient, real

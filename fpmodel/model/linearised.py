@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from ..arithmetic.arrays.exact import Exact
 from ..arithmetic.arrays.reals import ZERO, real_of
 from ..arithmetic.arrays.traced import Node, Traced, Vector
 from ..arithmetic.errors import InputError
+from ..arithmetic.forks import cached_property
 from .causes import Causes
 from .stages import Stage, arguments, as_result, numbers, replaced, run
 

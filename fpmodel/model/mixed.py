@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from ..arithmetic.checked import CheckedMachine
 from ..arithmetic.data import Data
+from ..arithmetic.forks import cached_property
 from ..arithmetic.formats import NAMED
 from ..arithmetic.machine import Work
 from ..arithmetic.magnitudes import Magnitudes

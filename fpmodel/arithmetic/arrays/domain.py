@@ -1,6 +1,5 @@
 """A domain is the arithmetic of an array: how numbers enter it, and what its operations do."""
 
-import functools
 import linecache
 import math
 import operator
@@ -20,6 +19,7 @@ from fpmodel_kernels import draws
 from .. import ratio
 from ..data import as_data, each, published
 from ..errors import InputError, InputTypeError
+from ..forks import cached_property
 from ..formats import NAMED, Format, fits_binary64
 from ..modes import MODES
 from ..public import Arithmetic, next_rounding
@@ -224,7 +224,7 @@ class Rounded(Domain):
         result = getattr(self._rounder, operation)(draw, *operands)
         return float(result) if self.compiled else result
 
-    @functools.cached_property
+    @cached_property
     def _rounder(self) -> Any:
         return ScalarRounder(self.fl.format, self.fl.rounding)
 
