@@ -1,7 +1,6 @@
 """The caller's floating-point mode changes no result, and is left as it was."""
 
 import inspect
-import pickle
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 from pathlib import Path
@@ -12,6 +11,7 @@ import pytest
 import fpmodel as fp
 import processor
 from processor import FLUSH_OPERANDS, FLUSH_RESULTS, ROUNDINGS
+from snapshot import contents
 
 pytestmark = processor.needs_x86
 
@@ -53,17 +53,6 @@ CALLS = {
     "gallery": lambda: (fp.gallery.randsvd(6), fp.gallery.kahan(4)),
     "sweep": lambda: (t := fp.sweep("randn:5", [8, 12, 16])).rows + t.slopes() + t.ratios(),
 }
-
-
-def contents(value):
-    """Bytes that differ if any bit of a result does."""
-    if isinstance(value, list | tuple):
-        return [contents(item) for item in value]
-    if isinstance(value, np.ndarray):
-        return contents(value.tolist()) if value.dtype == object else value.tobytes()
-    if isinstance(value, dict) or hasattr(value, "__dataclass_fields__"):
-        return contents(list((value if isinstance(value, dict) else vars(value)).items()))
-    return getattr(value, "_mpf_", None) or pickle.dumps(value)
 
 
 @each_mode

@@ -115,9 +115,9 @@ class Arithmetic:
         pairs = self(parts(array))
         if pairs.dtype != object:
             return _deliver(pairs.view(np.complex128)[..., 0], out)
-        from mpmath import mp
+        from .wide import make_complex
 
-        return _deliver(each(lambda re, im: mp.make_mpc((re._mpf_, im._mpf_)), pairs[..., 0], pairs[..., 1]), out)
+        return _deliver(each(make_complex, pairs[..., 0], pairs[..., 1]), out)
 
     def _check_out(self, out: Any, shape: tuple[int, ...], compiled_dtype: type) -> None:
         if out is None:

@@ -16,6 +16,9 @@ class Ratio:
     def __init__(self, n: int, d: int = 1, e: int = 0) -> None:
         self.n, self.d, self.e = n, d, e
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Ratio, (self.n, self.d, self.e)
+
     def __neg__(self) -> "Ratio":
         return Ratio(-self.n, self.d, self.e)
 
@@ -115,9 +118,11 @@ def simplest(x: Scalar) -> Scalar:
 
 def to_mpf(x: Scalar) -> Any:
     """A number with d = 1 as an mpmath number, with all its bits, whatever mpmath's working precision is."""
-    from mpmath import libmp, mp
+    from mpmath import libmp
 
-    return mp.make_mpf(libmp.from_man_exp(x.n, x.e) if isinstance(x, Ratio) else libmp.from_float(x))
+    from .wide import make_real
+
+    return make_real(*(libmp.from_man_exp(x.n, x.e) if isinstance(x, Ratio) else libmp.from_float(x)))
 
 
 def to_number(x: Scalar) -> Any:

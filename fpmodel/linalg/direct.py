@@ -1,5 +1,6 @@
 """Linear algebra with every operation rounded, for users' arrays. Inputs are rounded first, and never changed."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from ..arithmetic.data import as_data, published
 from ..arithmetic.errors import InputError, choice, flag
 from ..arithmetic.forks import cached_property
 from ..arithmetic.host_mode import in_default_mode, methods_in_default_mode
-from ..arithmetic.machine import Rounded
+from ..arithmetic.machine import Rounded, copy
 from ..arithmetic.public import as_arithmetic
 from ..arithmetic.threads import spans
 from . import algorithms
@@ -24,6 +25,11 @@ class LU:
 
     def __init__(self, run: Run, factors: Factors) -> None:
         self._run, self._factors = run, factors
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        # NumPy pickles an array by rows, and the kernels need its columns contiguous.
+        self._factors = replace(self._factors, packed=copy(self._factors.packed))
 
     @property
     def rows(self) -> NDArray[np.int64]:

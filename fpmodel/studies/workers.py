@@ -1,6 +1,8 @@
 """Running the cases of a sweep: here, in processes of its own, or on an executor such as Dask's."""
 
 import contextlib
+import io
+import pickle
 import signal
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -9,6 +11,7 @@ from typing import Any
 
 from ..arithmetic.errors import InputError, InputTypeError
 from ..arithmetic.threads import thread_count
+from ..model.algorithm import Algorithm
 from .cases import Case, Row, forget, run_case
 from .subjects import Subject
 
@@ -26,6 +29,27 @@ def serially(batches: Iterable[Batch]) -> Iterator[Row]:
             yield from (run_case(case, payload) for case in cases)
     finally:
         forget()
+
+
+class _Parcel(tuple[Any, ...]):
+    """A payload that reaches a worker whole, with any lambdas and mpmath numbers that its functions hold."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if not isinstance(self[0], Algorithm):
+            return tuple, (tuple(self),)
+        import cloudpickle
+        import mpmath
+
+        from ..arithmetic.wide import reduced
+
+        class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+            def reducer_override(self, thing: Any) -> Any:
+                is_number = type(thing) in (mpmath.mpf, mpmath.mpc)
+                return reduced(thing) if is_number else super().reducer_override(thing)
+
+        file = io.BytesIO()
+        Pickler(file).dump(tuple(self))
+        return pickle.loads, (file.getvalue(),)
 
 
 class _Lane:
@@ -57,7 +81,7 @@ def _scheduled(lanes: list[_Lane], batches: Iterator[Batch], own: bool) -> Itera
                         refill(lane)
                     if lane.cases:
                         case = lane.cases.popleft()
-                        running[lane.executor.submit(run_case, case, lane.payload)] = lane, case
+                        running[lane.executor.submit(run_case, case, _Parcel(lane.payload))] = lane, case
             if not running:
                 return
             for future in wait(running, return_when=FIRST_COMPLETED).done:

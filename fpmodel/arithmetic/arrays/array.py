@@ -138,6 +138,9 @@ class Value:
             raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
         raise _NoSuchMethod(*unsupported(f"ndarray.{name}", self._domain).args)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return wrap, (self._domain, self._data)
+
     def __deepcopy__(self, memo: Any) -> Any:
         return self.copy()
 
