@@ -217,3 +217,13 @@ def test_the_short_way_for_small_systems(format, mode, fused):
         assert same_bits(solve_small(A, b, fl), fp.lu(A, fl).solve(b)).all()
     for bad in (np.inf, np.nan, 0.0):
         assert solve_small(np.array([[bad]]), np.ones(1), fl) is None
+
+
+@pytest.mark.parametrize("format", ["fp64", "fp16", 70])
+def test_the_triangle_that_is_solved_with(format):
+    def solved(T, **options):
+        return fp.solve_triangular(T, [3, 1], format, **options).tolist()
+
+    assert solved([[1, 2], [0, 1]]) == solved([[1, 2], [5, 1]], lower=False) == [1, 1]
+    assert solved([[1, 2], [0, 1]], lower=True) == [3, 1]
+    assert solved([[1, 0], [5, 1]]) == solved([[1, 2], [5, 1]]) == solved([[1, np.nan], [5, 1]]) == [3, -14]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arithmetic.data import as_data, published
+from ..arithmetic.data import Data, as_data, published
 from ..arithmetic.errors import InputError, choice, flag
 from ..arithmetic.forks import cached_property
 from ..arithmetic.host_mode import in_default_mode, methods_in_default_mode
@@ -96,9 +96,16 @@ def inv(A: Any, fl: Any, pivoting: str = "partial") -> NDArray[Any]:
 
 
 @in_default_mode
-def solve_triangular(T: Any, b: Any, fl: Any, lower: bool = True) -> NDArray[Any]:
-    """Forward or back substitution, column by column. As in LAPACK, the other triangle of T is ignored."""
-    run, lower, T = Run(fl), flag("lower", lower), as_data(T, "T")
+def solve_triangular(T: Any, b: Any, fl: Any, lower: bool | None = None) -> NDArray[Any]:
+    """Forward or back substitution, column by column. As in LAPACK, the other triangle of T is ignored.
+
+    Unless `lower` says which triangle is meant, it is the upper one if T is upper triangular, and else the lower.
+
+    >>> solve_triangular([[1, 2], [0, 1]], [3, 1], "fp64").tolist()
+    [1.0, 1.0]
+    """
+    run, T = Run(fl), as_data(T, "T")
+    lower = not _is_upper_triangular(T) if lower is None else flag("lower", lower)
     if T.ndim == 2:
         T = np.where((np.tril if lower else np.triu)(np.ones(T.shape, bool)), T, 0.0)
     T = square_matrix(T, "T")
@@ -107,6 +114,11 @@ def solve_triangular(T: Any, b: Any, fl: Any, lower: bool = True) -> NDArray[Any
     run.check_diagonal(T, triangle)
     algorithms.substitute(run, triangle, X, lower)
     return values(run.checked(X, "The substitution"), like=b)
+
+
+def _is_upper_triangular(T: Data) -> bool:
+    """A diagonal matrix does not count."""
+    return T.ndim == 2 and not np.tril(nonzero := T != 0, -1).any() and bool(np.triu(nonzero, 1).any())
 
 
 @in_default_mode
