@@ -10,7 +10,7 @@ import pytest
 
 def close(expected, rel=1e-6, abs=0):
     """Equal to what lies within rel·|expected|, or within `abs`. A tolerance that lets zero pass is an error."""
-    sizes = np.abs(np.asarray(expected, float))
+    sizes = np.abs(np.asarray(list(expected.values()) if isinstance(expected, dict) else expected, float))
     if rel >= 1 or (sizes.any() and abs >= sizes.max()):
         raise ValueError(f"With this tolerance, zero would pass for {expected}.")
     return pytest.approx(expected, rel=rel, abs=abs)  # noqa: TID251
