@@ -214,7 +214,7 @@ def test_the_short_way_for_small_systems(format, mode, fused):
     random, fl = np.random.default_rng(9), fp.Arithmetic(format, mode, fused=fused)
     for n in (1, 2, 8, 17, 32):
         A, b = random.standard_normal((n, 2 * n))[:, ::2], random.standard_normal(n)
-        assert same_bits(solve_small(A, b, fl), fp.lu(A, fl).solve(b)).all()
+        assert same_bits(solve_small(A, b, fl)[0], fp.lu(A, fl).solve(b)).all()
     for bad in (np.inf, np.nan, 0.0):
         assert solve_small(np.array([[bad]]), np.ones(1), fl) is None
 

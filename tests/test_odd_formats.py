@@ -9,6 +9,7 @@ from fpmodel.arithmetic.machine import Rounded, labels_of
 from fpmodel.arithmetic.modes import MODES
 from fpmodel.arithmetic.rounding import Rounding
 from fpmodel.linalg.small import solve_small
+from fpmodel.model.full import solve_quietly
 from fpmodel_kernels import primitives, rounders
 from reference import DETERMINISTIC, operation, same_bits
 
@@ -134,7 +135,8 @@ def test_small_solves():
         fl = fp.Arithmetic(odd_format(random))
         size = 2.0 ** min(max(0, fl.format.emin + 1), fl.format.emax - 1)
         A, b = (np.eye(3) * 2 + random.uniform(-1, 1, (3, 3))) * size, random.uniform(-1, 1, 3) * size
-        if (x := solve_small(A, b, fl)) is not None:
-            assert same_bits(x, fp.solve(A.tolist(), b, fl)).all(), fl
+        if found := solve_small(A, b, fl):
+            x, pivot = solve_quietly(A.tolist(), b, fl)
+            assert same_bits(found[0], x).all() and found[1] == pivot, fl
             solved += 1
     assert solved > 200

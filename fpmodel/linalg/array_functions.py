@@ -85,7 +85,7 @@ def _square(domain: Domain, a: Any) -> Any:
 def _solve(domain: Domain, a: Any, b: Any) -> Any:
     A, b = _square(domain, a), unwrap(domain, b)
     if isinstance(domain, Rounded):
-        return wrap(domain, _by_kernel(domain, lambda A, b, fl: direct.lu(A, fl).solve(b), A._data, b))
+        return wrap(domain, _by_kernel(domain, lambda A, b, fl: direct.lu(A, fl)._substitute(b), A._data, b))
     if b.ndim not in (1, 2) or len(b) != len(A):
         raise InputError(f"A right-hand side of shape {b.shape} does not fit a matrix of order {len(A)}.")
     with domain.named("solve"):

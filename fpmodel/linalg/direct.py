@@ -16,6 +16,7 @@ from ..arithmetic.threads import spans
 from . import algorithms
 from .algorithms import PIVOTINGS, Factors
 from .inputs import columns, right_hand_sides, square_matrix
+from .pivots import ExaminedRun, negligible_pivot, warn_of_pivot
 from .run import Run, values
 
 
@@ -54,7 +55,19 @@ class LU:
         return np.tri(len(self._factors.packed), k=-1, dtype=bool)[:, :, None]
 
     def solve(self, b: Any) -> NDArray[Any]:
-        """The solution for a vector or for each column of a matrix, by substitution in the same arithmetic."""
+        """The solution for a vector or for each column of a matrix, by substitution in the same arithmetic.
+
+        Like `fpmodel.solve`, it warns if a pivot is at the level of roundoff.
+        """
+        x = self._substitute(b)
+        warn_of_pivot(self._negligible_pivot, len(x), self._run.fl.format)
+        return x
+
+    @cached_property
+    def _negligible_pivot(self) -> int:
+        return negligible_pivot(self._factors.packed, self._run.fl)
+
+    def _substitute(self, b: Any) -> NDArray[Any]:
         run, b = self._run, right_hand_sides(b, len(self._factors.packed))
         return values(run.checked(self._factors.solve(run, run.enter(b, "b")), "The substitution"), like=b)
 
@@ -91,8 +104,11 @@ def cholesky(A: Any, fl: Any) -> NDArray[Any]:
 
 @in_default_mode
 def inv(A: Any, fl: Any, pivoting: str = "partial") -> NDArray[Any]:
-    """The inverse, as `lu(A, fl, pivoting).solve(I)` gives it."""
-    return values(Run(fl).invert(square_matrix(A), choice("pivoting", pivoting, PIVOTINGS)).packed)
+    """The inverse, as `lu(A, fl, pivoting).solve(I)` gives it, and with its warning."""
+    run = ExaminedRun(fl)
+    X = values(run.invert(square_matrix(A), choice("pivoting", pivoting, PIVOTINGS)).packed)
+    warn_of_pivot(run.pivot, len(X), run.fl.format)
+    return X
 
 
 @in_default_mode

@@ -14,8 +14,11 @@ from ..arithmetic.rounding import Rounding
 _LARGEST = 32
 
 
-def solve_small(A: Any, b: Any, fl: Any) -> NDArray[np.float64] | None:
-    """x by LU with partial pivoting. None leaves it to the long way, which also explains whatever is wrong."""
+def solve_small(A: Any, b: Any, fl: Any) -> tuple[NDArray[np.float64], int] | None:
+    """x by LU with partial pivoting, and its `negligible_pivot`.
+
+    None leaves it to the long way, which also explains whatever is wrong.
+    """
     if not (type(A) is type(b) is np.ndarray and A.dtype == b.dtype == np.float64 and b.ndim == 1):
         return None
     n = len(b)
@@ -26,9 +29,10 @@ def solve_small(A: Any, b: Any, fl: Any) -> NDArray[np.float64] | None:
     else:
         run = _kernel(Format.of(fl), "nearest", False)
     W = np.empty((n, n + 1, 1), order="F")
-    if run and run(A, b, W, W.ravel("F"), np.empty(3 * n, np.int64)):
-        return W[:, n, 0].copy()
-    return None
+    if not run:
+        return None
+    is_solved, pivot = run(A, b, W, W.ravel("F"), np.empty(3 * n, np.int64), np.empty(4 * n))
+    return (W[:, n, 0].copy(), pivot) if is_solved else None
 
 
 @functools.lru_cache(256)
@@ -38,4 +42,4 @@ def _kernel(format: Format, rounding: str, fused: bool) -> Any:
     from fpmodel_kernels import elementwise, small
 
     fl = Rounding(format, rounding, fused, trap=format.overflow != "saturate").operator()
-    return functools.partial(small.solve, fl, elementwise.Convert())
+    return functools.partial(small.solve, fl, elementwise.Convert(), Arithmetic(format, rounding).u)

@@ -13,11 +13,12 @@ from ..arithmetic.formats import Format, fits_binary64
 from ..arithmetic.host_mode import in_default_mode
 from ..arithmetic.machine import Work
 from ..arithmetic.magnitudes import Magnitudes, figure
-from ..arithmetic.public import Arithmetic, replay
+from ..arithmetic.public import Arithmetic, as_arithmetic, replay
 from ..linalg.algorithms import refine
 from ..linalg.backward import Residual, System
 from ..linalg.breakdown import Breakdown, RangeOverflow
 from ..linalg.inputs import right_hand_sides, square_matrix
+from ..linalg.pivots import NONE, ExaminedRun, warn_of_pivot
 from ..linalg.run import Run, values
 from ..linalg.small import solve_small
 from .analysis import Analysis
@@ -32,16 +33,28 @@ _LARGEST_INTERPRETED = 64
 def solve(A: Any, b: Any, fl: Any, method: str = "lu", pivoting: str = "partial", steps: int = 0) -> NDArray[Any]:
     """Solve Ax = b with every operation rounded, by "lu", "inverse" or "cholesky", then refine so many times.
 
-    b is a vector or a matrix of columns. Overflow and pivots that fail raise a `Breakdown`.
+    b is a vector or a matrix of columns. Overflow and pivots that fail raise a `Breakdown`. A pivot at the level of
+    roundoff gives SciPy's `LinAlgWarning`, and the same x.
 
     >>> solve([[3, 1], [1, 2]], [1, 1], "bf16").tolist()
     [0.2001953125, 0.3984375]
     """
-    if (method, pivoting, type(steps), steps) == ("lu", "partial", int, 0) and (x := solve_small(A, b, fl)) is not None:
-        return x
-    run, chosen, steps, A = Run(fl), choose(method, pivoting), integer("steps", steps, least=0), square_matrix(A)
+    x, pivot = solve_quietly(A, b, fl, method, pivoting, steps)
+    if pivot != NONE:
+        warn_of_pivot(pivot, len(x), as_arithmetic(fl).format)
+    return x
+
+
+def solve_quietly(
+    A: Any, b: Any, fl: Any, method: str = "lu", pivoting: str = "partial", steps: int = 0
+) -> tuple[NDArray[Any], int]:
+    """x, and the pivot that `solve` would warn of."""
+    if (method, pivoting, type(steps), steps) == ("lu", "partial", int, 0) and (found := solve_small(A, b, fl)):
+        return found
+    run, chosen, steps = ExaminedRun(fl), choose(method, pivoting), integer("steps", steps, least=0)
+    A = square_matrix(A)
     b = right_hand_sides(b, len(A))
-    return values(_apply(run, chosen.full(run, A), b, steps), like=b)
+    return values(_apply(run, chosen.full(run, A), b, steps), like=b), run.pivot
 
 
 def _apply(run: Run, w: Solver, b: Data, steps: int) -> Work:

@@ -14,7 +14,7 @@ from ..linalg.backward import backward_error
 from ..linalg.direct import lu
 from .climbing import Climb, Space
 from .diagnose import MOST_OPERATIONS
-from .full import solve
+from .full import solve, solve_quietly
 from .views import Shown
 
 _BUDGETS = {"amplification": 400, "growth": 6000, "eta": 2000, "omega": 2000}
@@ -94,4 +94,4 @@ def _measure(objective: str, function: Any, x: tuple[Any, ...], fl: Arithmetic, 
             peak = max(peak, np.abs(stage).max())
         return float(peak / np.abs(x[0]).max())
     A, b = x if len(x) == 2 else (x[0], None)
-    return float(getattr(backward_error(A, solve(A, b, fl, **options), b), objective) / fl.u)
+    return float(getattr(backward_error(A, solve_quietly(A, b, fl, **options)[0], b), objective) / fl.u)
