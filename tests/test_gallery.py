@@ -1,6 +1,7 @@
 import math
 from fractions import Fraction
 
+import mpmath
 import numpy as np
 import pytest
 import scipy.interpolate
@@ -79,3 +80,31 @@ def test_specs():
 def test_bad_specs(spec, message):
     with pytest.raises(fp.InputError, match=message):
         fp.load(spec)
+
+
+def test_parameters_of_more_digits_than_python_prints(cli):
+    assert fp.load("skeel3:2^-20000").A[2, 2] == -Fraction(1, 2**20000)
+    assert cli("compare", "skeel3:2^-20000").startswith("skeel3:2^-20000, n = 3")
+    assert gallery.small_pivot(Fraction(7, 10**5000)).name == "small_pivot:7e-5000"
+    rows = fp.sweep("small_pivot", 53, vary={"eps": [Fraction(7, 10**5000), 3**10000]}).rows
+    assert [(row["problem"], row["model_status"]) for row in rows] == [
+        ("small_pivot:7e-5000", "ok"),
+        ("small_pivot:3^10000", "overflow"),
+    ]
+    with mpmath.workprec(21000):
+        assert fp.load("kahan:2:2^20000").A[1, 1] == float(mpmath.sin(2**20000))
+
+
+@pytest.mark.parametrize(
+    ("spec", "message"),
+    [
+        ("hilbert:2^20000", "hilbert:2^20000, which is"),
+        ("hilbert:2^-20000", "an integer, not 2^-20000"),
+        ("randsvd:3:2^20000", "cond must be from"),
+        ("spline:3:2^20000", "The degree 2^20000 is too large"),
+        ("wright:4:1000", "overflow float64"),
+        ("small_pivot:999999999^-99999", "--max-precision"),
+    ],
+)
+def test_absurd_parameters_are_refused_by_their_cause(cli, spec, message):
+    assert message in cli("compare", spec, status=2)

@@ -12,6 +12,7 @@ import typer
 
 from ..arithmetic.errors import InputError, choice
 from ..arithmetic.limits import check_limit
+from ..arithmetic.ratio import exact
 from ..problems.specs import value
 from ..problems.text import whole_number
 from ..report.drawing import check_plot_path
@@ -132,10 +133,11 @@ def _varied(text: str | None) -> dict[str, Sequence[Any]] | None:
     if ":" not in values:
         return {name: [value(word.strip()) for word in values.split(",")]}
     first, last, *rest = values.split(":")
-    ends = [float(value(first)), float(value(last))]
+    ends = [float(exact(value(end))) for end in (first, last)]
     if len(rest) > 1 or not all(0 < end < np.inf for end in ends):
         raise InputError(
-            f"{values} is not a geometric range. Write FIRST:LAST or FIRST:LAST:COUNT, with positive ends."
+            f"{values} is not a geometric range. Write FIRST:LAST or FIRST:LAST:COUNT, with positive ends "
+            "that float64 holds."
         )
     count = whole_number(rest[0]) if rest else round(abs(np.log10(ends[1]) - np.log10(ends[0]))) + 1
     check_limit("cases", count, f"The range {values}")

@@ -13,8 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arithmetic import ratio
-from ..arithmetic.errors import InputError, integer
+from ..arithmetic.errors import InputError, integer, written
 from ..arithmetic.host_mode import in_default_mode
+from ..arithmetic.limits import check_limit
 from .problem import Problem, check_order, entries
 
 __all__ = [
@@ -38,6 +39,7 @@ __all__ = [
 
 _P = ParamSpec("_P")
 _LARGEST_CONDITION = 1e15
+_LONGEST_STEP = 852
 _QUICK = 4000
 
 _log = logging.getLogger(__name__)
@@ -57,17 +59,18 @@ def _matrix(build: Callable[_P, Any]) -> Callable[_P, Problem]:
         }
         if "n" in given:
             check_order(
-                f"{build.__name__}:{given['n']}", *[integer(f"The order of {build.__name__}", given["n"], 1)] * 2
+                f"{build.__name__}:{written(given['n'])}",
+                *[integer(f"The order of {build.__name__}", given["n"], 1)] * 2,
             )
             if given["n"] > _QUICK:
                 _log.warning(
                     "Building %s of order %d may take minutes, and its analysis far longer.", build.__name__, given["n"]
                 )
         first, *others = given
-        changed = [f"{key}={given[key]}" for key in others if given[key] != signature.parameters[key].default]
+        changed = [f"{key}={written(given[key])}" for key in others if given[key] != signature.parameters[key].default]
         made = build(*call.args)  # type: ignore[call-arg]
         A, b = made if isinstance(made, tuple) else (made, None)
-        name = ":".join([build.__name__, str(given[first]), *changed])
+        name = ":".join([build.__name__, written(given[first]), *changed])
         return Problem(name, _simplest(A), None if b is None else _simplest(b), dict(given))
 
     return problem
@@ -80,7 +83,7 @@ def _simplest(made: Any) -> NDArray[Any]:
 def _positive(name: str, given: Any) -> Fraction:
     value = ratio.regular(ratio.exact(given))
     if not isinstance(value, ratio.Ratio) or value.n < 0:
-        raise InputError(f"{name} must be positive and finite, not {given}.")
+        raise InputError(f"{name} must be positive and finite, not {written(given)}.")
     return Fraction(*value.scaled(0))
 
 
@@ -135,6 +138,7 @@ def skeel3(eps: Any = 1e-8) -> Any:
 def spline(n: int, degree: int = 3) -> Any:
     """Interpolation by centred cardinal B-splines: banded and totally positive (paper, 6.1.B)."""
     order = integer("The degree", degree, least=0) + 1
+    check_limit("order", degree, f"The degree {written(degree)}")
 
     def height(x: int) -> Fraction:
         knots = [Fraction(2 * x + order - 2 * k, 2) for k in range(order + 1)]
@@ -166,6 +170,7 @@ def frank(n: int) -> Any:
 def kahan(n: int, theta: Any = 1.2) -> Any:
     """sinⁱθ on the diagonal and -sinⁱθ·cos θ above: triangular and badly conditioned, with no small pivot."""
     mp, angle = _accurately(), _positive("theta", theta)
+    mp.prec += int(angle).bit_length() * (angle > 2**100)
     cosine, sine = mp.cos_sin(mp.mpf(angle.numerator) / angle.denominator)
     diagonal, above = (np.array([float(ratio.exact(sine**i * factor)) for i in range(n)]) for factor in (1, -cosine))
     return np.diag(diagonal) + np.triu(np.broadcast_to(above[:, None], (n, n)), 1)
@@ -195,6 +200,8 @@ def wright(n: int, h: Any = 0.3) -> Any:
     if n % 2 or n < 4:
         raise InputError(f"The order of wright must be even and at least 4, not {n}.")
     mp, step = _accurately(), _positive("h", h)
+    if step > _LONGEST_STEP:
+        raise InputError(f"h must be at most {_LONGEST_STEP}, or the entries overflow float64, not {written(h)}.")
     t = mp.mpf(step.numerator) / step.denominator
     # The propagator is exp(h·[[-1/6, 1], [1, -1/6]]).
     same, other = (float(ratio.exact(mp.exp(-t / 6) * f(t))) for f in (mp.cosh, mp.sinh))
@@ -230,7 +237,8 @@ def _generator(seed: int) -> np.random.Generator:
 
 def _spectrum(n: int, cond: Any) -> NDArray[np.float64]:
     if not 1 <= _positive("cond", cond) <= _LARGEST_CONDITION:
-        raise InputError(f"cond must be from 1 to {_LARGEST_CONDITION:g}, as the entries are float64, not {cond}.")
+        reason = f"cond must be from 1 to {_LARGEST_CONDITION:g}, as the entries are float64"
+        raise InputError(f"{reason}, not {written(cond)}.")
     return np.geomspace(1, 1 / float(cond), n)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from ..arithmetic.data import as_data, each, is_complex
-from ..arithmetic.errors import InputError
+from ..arithmetic.errors import InputError, written
 from ..arithmetic.limits import check_limit
 from ..arithmetic.ratio import Ratio
 
@@ -27,7 +27,7 @@ class Problem:
 
 
 def check_order(name: str, *sizes: int) -> None:
-    check_limit("order", max(sizes), f"{name}, which is {' × '.join(map(str, sizes))} and would be stored dense,")
+    check_limit("order", max(sizes), f"{name}, which is {' × '.join(map(written, sizes))} and would be stored dense,")
 
 
 def entries(array: NDArray[Any]) -> NDArray[Any]:

@@ -1,6 +1,7 @@
 """Gallery matrices by a spec such as hilbert:20, skeel3:1e-8 or randsvd:50:cond=1e6."""
 
 import inspect
+import math
 import os
 import re
 from collections.abc import Mapping
@@ -8,6 +9,7 @@ from fractions import Fraction
 from typing import Any
 
 from ..arithmetic.errors import InputError, choice
+from ..arithmetic.limits import check_limit
 from . import gallery
 from .problem import Problem
 from .text import number, whole_number
@@ -36,6 +38,7 @@ def value(word: str) -> int | float | Fraction:
     if match := re.fullmatch(r"([0-9]{1,9})(?:\^|\*\*)([+-]?[0-9]{1,5})", word):
         if int(match[1]) == 0:
             raise InputError(f"{word} is not a power of a positive number.")
+        check_limit("precision", int(abs(int(match[2])) * math.log2(int(match[1]))), f"The number of bits of {word}")
         power = Fraction(int(match[1])) ** int(match[2])
         return int(power) if power.denominator == 1 else power
     if "/" in word:

@@ -4,6 +4,7 @@ import hashlib
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from types import CodeType
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 from ..arithmetic.data import Data, as_data
 from ..arithmetic.errors import InputError, InputTypeError
 from ..arithmetic.limits import TooLarge
-from ..arithmetic.ratio import Ratio
+from ..arithmetic.ratio import Ratio, exact
 from ..linalg.inputs import square_matrix, vector
 from ..model.algorithm import Algorithm
 from ..model.stages import arguments
@@ -24,7 +25,10 @@ from ..problems.text import MissingFile
 
 @dataclass(frozen=True)
 class Subject:
-    """`label` has the columns of a row that describe it. `fault` says why it cannot be run, if it cannot."""
+    """`label` has the columns of a row that describe it. `fault` says why it cannot be run, if it cannot.
+
+    `origin` is a problem, a function that makes it again, or an algorithm with its input.
+    """
 
     label: dict[str, Any]
     origin: Any
@@ -39,7 +43,7 @@ class Subject:
         """All that a worker needs: (A, b), or the algorithm and its input."""
         if self.is_algorithm:
             return self.origin
-        system = _system(load(self.origin) if isinstance(self.origin, str) else self.origin, self.rhs)
+        system = _system(self.origin() if callable(self.origin) else self.origin, self.rhs)
         if digest(system) != self.label["digest"]:
             raise InputError(f"{self.label['source']} has changed while the sweep was running.")
         return system
@@ -85,8 +89,8 @@ def _subjects(name: Any, given: Any, place: int, vary: dict[str, list[Any]], rhs
     for value in values:
         problem = from_spec(given, **{parameter: value})
         subject = _subject(None, problem, place, rhs)
-        subject.label.update(family=str(name or given), parameter=parameter, value=float(value))
-        yield Subject(subject.label, problem.name, rhs, subject.fault)
+        subject.label.update(family=str(name or given), parameter=parameter, value=float(exact(value)))
+        yield Subject(subject.label, partial(from_spec, given, **{parameter: value}), rhs, subject.fault)
 
 
 def _subject(name: Any, given: Any, place: int, rhs: Any) -> Subject:
@@ -112,7 +116,7 @@ def _subject(name: Any, given: Any, place: int, rhs: Any) -> Subject:
             raise
         return Subject(label, given, rhs, str(error))
     label.update(n=len(system[0]), digest=digest(system))
-    return Subject(label, problem if given == "-" else given, rhs)
+    return Subject(label, partial(load, given) if isinstance(given, str) and given != "-" else problem, rhs)
 
 
 def _system(problem: Problem, rhs: Any) -> tuple[Data, Data]:
