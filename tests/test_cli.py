@@ -94,3 +94,9 @@ def test_help_imports_neither_numba_nor_matplotlib(python):
 
 def test_an_ascii_terminal(python):
     assert "backward stable" in python("-m", "fpmodel", "compare", "spd:3", PYTHONIOENCODING="ascii").stdout
+
+
+@pytest.mark.parametrize(("name", "choices"), [("fp8", "e4m3 e5m2 q43 q52"), ("float8", "e4m3 e5m2"), ("FP6", "e3m2")])
+def test_a_width_names_its_formats(cli, name, choices):
+    message = cli("compare", "hilbert:3", "--format", name, status=2)
+    assert all(choice in message for choice in choices.split()) and "fp128" not in message

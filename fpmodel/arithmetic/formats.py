@@ -1,5 +1,6 @@
 """Binary floating-point formats, as data."""
 
+import re
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, Literal
 
@@ -170,6 +171,7 @@ ALIASES = {
     "q52": (),
 }
 _BY_NAME = NAMED | {alias: NAMED[name] for name, aliases in ALIASES.items() for alias in aliases}
+_FAMILIES = {"8": ("e4m3", "e5m2", "q43", "q52"), "6": ("e3m2", "e2m3"), "4": ("e2m1",)}  # by the bits that are stored
 
 
 def _look_up(spec: Any) -> Format:
@@ -201,6 +203,11 @@ def _by_name(name: str) -> Format:
     text = name.strip().lower()
     if text.removeprefix("-").isdecimal():
         return _of_bits(int(text[:20]))
+    if family := _FAMILIES.get(re.sub(r"^(fp|float|binary|f)[-_]?", "", text)):
+        names = ", ".join(
+            f"{name} (precision {NAMED[name].precision}, largest {NAMED[name].largest:g})" for name in family
+        )
+        raise InputError(f"{name!r} says how many bits are stored, but not which format is meant. Choose from {names}.")
     if text not in _BY_NAME:
         raise unknown("format", name, _BY_NAME, ", ".join(NAMED) + ", or give a number of bits")
     return _BY_NAME[text]
