@@ -261,3 +261,66 @@ def test_names_stay_text(tmp_path, cli):
 )
 def test_bad_arguments(cli, arguments, message):
     assert message in cli("sweep", *arguments.split(), status=2)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it names Linux's devices")
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--out /dev/full", "device or a pipe"),
+        ("--out /dev/null", "device or a pipe"),
+        ("--out pipe", "device or a pipe"),
+        ("--out .", "Is a directory"),
+        ("--out /proc/run.jsonl", "/proc/run.jsonl: "),
+        ("--out run.csv", "JSON Lines"),
+        ("--out a.txt --overwrite", "named twice"),
+        ("--out run.png --plot run.png", "named twice"),
+        ("--out run --csv ./run", "named twice"),
+        ("--csv notes.csv", "holds something else"),
+        ("--csv /proc/run.csv", "/proc/run.csv: "),
+        ("--plot /proc/run.png", "/proc/run.png: "),
+    ],
+)
+def test_an_output_that_cannot_take_the_rows_stops_all_work(cli, tmp_path, monkeypatch, options, message):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("fpmodel.studies.sweep.Grid", None)
+    os.mkfifo("pipe")
+    for name in ("a.txt", "notes.csv"):
+        (tmp_path / name).write_text("2")
+    assert message in cli("sweep", "a.txt", *options.split(), status=2)
+    assert sorted(os.listdir()) == ["a.txt", "notes.csv", "pipe"] and (tmp_path / "a.txt").read_text() == "2"
+
+
+FULL_DISK = """
+import resource, signal, sys, fpmodel as fp
+fp.sweep("randn:3", 8)
+signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+resource.setrlimit(resource.RLIMIT_FSIZE, (6000, 6000))
+done = []
+try:
+    fp.sweep("randn:3", range(8, 50), out=sys.argv[1], progress=lambda count, _: done.append(count))
+except OSError as error:
+    print(done[-1], error.filename)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it limits the size of files")
+def test_a_disk_that_fills_stops_the_sweep_and_keeps_its_rows(python, tmp_path):
+    count, name = python("-c", FULL_DISK, path := tmp_path / "run.jsonl").stdout.split()
+    assert name == str(path) and 0 < int(count) == len(fp.load_sweep(path).rows) < 6
+    assert fp.sweep("randn:3", range(8, 50), out=path).missing == 0
+
+
+def test_csv_is_csv_under_any_name(cli, tmp_path):
+    cli("sweep", "randn:3", "--csv", tmp_path / "rows.txt")
+    assert (tmp_path / "rows.txt").read_text().startswith("case,problem,")
+
+
+@pytest.mark.parametrize("spec", ["randsvd:5", "spd:5"])
+def test_a_resumed_sweep_notices_one_changed_bit_of_a_generated_matrix(spec, tmp_path, monkeypatch):
+    fp.sweep(spec, [8, 9], out=tmp_path / "run.jsonl")
+    before, geomspace = (tmp_path / "run.jsonl").read_bytes(), np.geomspace
+    monkeypatch.setattr(np, "geomspace", lambda *ends: np.nextafter(geomspace(*ends), 0))
+    with pytest.raises(fp.InputError, match=f"{spec} differs.*depend on the processor"):
+        fp.sweep(spec, [8, 9], out=tmp_path / "run.jsonl")
+    assert (tmp_path / "run.jsonl").read_bytes() == before

@@ -1,6 +1,7 @@
 """fpmodel sweep"""
 
 import contextlib
+import os
 import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -19,6 +20,7 @@ from ..report.drawing import check_plot_path
 from ..report.page import to_text
 from ..report.sweep import errors_of, page
 from ..report.sweep_plots import KINDS
+from ..studies import store
 from ..studies import sweep as study
 from ..studies.answers import ERRORS
 from ..studies.plain import to_json
@@ -62,7 +64,8 @@ def sweep(
 ) -> None:
     """Compare over many matrices, precisions and settings; or show and plot a saved sweep."""
     targets = {name: x for name, x in (("eta", eta), ("omega", omega)) if x is not None}
-    _check_outputs(plot or [], kind, error, targets, [path for path in (out, csv) if path])
+    _check_outputs(plot or [], kind, error, targets)
+    _check_files(out, csv, plot or [], overwrite, [*matrices, *([rhs] if rhs else [])])
     lists = {"rounding": _words(rounding), "method": _words(method), "pivoting": _words(pivoting)}
     settings = {name: x for name, x in (lists | {"steps": _integers(steps), "seed": _integers(seed)}).items() if x}
     formats = [*_integers(precision, "precision"), *_words(format)]
@@ -83,12 +86,12 @@ def sweep(
     else:
         print(to_text(page(t, targets)))
     if csv:
-        t.save(csv, overwrite=overwrite)
+        store.export_csv(csv, t.rows, overwrite)
     for path in plot or []:
         t.plot(path, kind=kind, error=error)
 
 
-def _check_outputs(plots: list[Path], kind: Any, error: Any, targets: dict[str, float], files: list[Path]) -> None:
+def _check_outputs(plots: list[Path], kind: Any, error: Any, targets: dict[str, float]) -> None:
     """A slip in these must not cost a finished run."""
     for path in plots:
         check_plot_path(path)
@@ -97,9 +100,19 @@ def _check_outputs(plots: list[Path], kind: Any, error: Any, targets: dict[str, 
             choice(what, given, names)
     if not all(target > 0 for target in targets.values()):
         raise InputError("--eta and --omega must be positive.")
-    for path in files:
+
+
+def _check_files(out: Path | None, csv: Path | None, plots: list[Path], overwrite: bool, inputs: list[str]) -> None:
+    taken = {Path(name).resolve() for name in inputs if os.path.isfile(name)}
+    for path in filter(None, (out, csv, *dict.fromkeys(plots))):
         if not path.parent.is_dir():
             raise InputError(f"{path} cannot be written: there is no folder {path.parent}.")
+        if path.resolve() in taken and not (path is out and is_saved_sweep(str(out))):
+            raise InputError(f"{path} is named twice, and one use would destroy the other. Choose another name.")
+        taken.add(path.resolve())
+        store.check_writable(path)
+    if csv:
+        store.check_csv(csv, overwrite)
 
 
 def _words(given: list[str] | None) -> list[str]:

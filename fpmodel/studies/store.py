@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import errno
 import json
 import math
 import os
@@ -106,6 +107,8 @@ class Journal:
                 if name == "inputs":
                     changed = [new[0] for new in value if new not in before] or ["the list of problems"]
                     what = f"other inputs ({changed[0]} differs)"
+                    if changed[0].startswith(("randsvd:", "spd:")) and changed[0] in (old[0] for old in before):
+                        what += ". The last bits of that matrix depend on the processor and on NumPy"
                 raise InputError(f"{path} holds a sweep with {what}.")
         for row, end in records:  # noqa: B007 (the last end is wanted)
             if row["case"] not in range(len(self.done)):
@@ -118,15 +121,43 @@ class Journal:
         self._file.flush()
 
 
-@contextlib.contextmanager
-def journal(path: Path, header: dict[str, Any], overwrite: bool) -> Iterator[Journal]:
+def check_journal(path: Path) -> None:
+    """All that can be said of a path before the sweep's problems are loaded."""
+    if path.exists() and not (path.is_file() or path.is_dir()):
+        raise InputError(f"{path} is a device or a pipe. A sweep reads its rows back, so it needs an ordinary file.")
     if path.suffix.lower() == ".csv":
         raise InputError(
             f"{path}: a running sweep is kept as JSON Lines. Name it .jsonl, and export by --csv or save()."
         )
-    with path.open("a+b") as file:
+    check_writable(path)
+
+
+def check_writable(path: Path) -> None:
+    """Raise what opening the file would, and leave it as it is."""
+    is_new = not os.path.lexists(path)
+    if is_new or path.is_file() or path.is_dir():
+        path.open("ab").close()
+    if is_new:
+        path.unlink()
+
+
+@contextlib.contextmanager
+def journal(path: Path, header: dict[str, Any], overwrite: bool) -> Iterator[Journal]:
+    check_journal(path)
+    with _named(path), path.open("a+b") as file:
         _lock(file, path)
         yield Journal(file, path, header, overwrite)
+
+
+@contextlib.contextmanager
+def _named(path: Path) -> Iterator[None]:
+    """The error of a full disk names no file."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) and not error.filename:
+            error.filename = str(path)
+        raise
 
 
 def _lock(file: BinaryIO, path: Path) -> None:
@@ -146,6 +177,18 @@ def save(path: Path, header: dict[str, Any], rows: Iterable[Row], overwrite: boo
                 file.add(row)
 
 
+def check_csv(path: Path, overwrite: bool) -> None:
+    """Refuse at once a file that no sweep could be exported to."""
+    if path.is_file() and not overwrite:
+        with path.open(encoding="utf-8-sig", errors="replace") as old:
+            if not "case,problem,".startswith(old.read(13)):
+                raise _occupied(path)
+
+
+def _occupied(path: Path) -> InputError:
+    return InputError(f"{path} holds something else. Choose another name, or overwrite it (--overwrite).")
+
+
 def export_csv(path: Path, rows: list[Row], overwrite: bool) -> None:
     """An earlier export is replaced only if its rows are among the new ones."""
 
@@ -154,9 +197,9 @@ def export_csv(path: Path, rows: list[Row], overwrite: bool) -> None:
         return f"'{value}" if is_formula else "" if plain(value) is None else str(plain(value))
 
     table = [list(rows[0]), *([cell(value) for value in row.values()] for row in rows)] if rows else []
-    if path.exists() and not overwrite:
+    if path.is_file() and not overwrite:
         with path.open(newline="", encoding="utf-8-sig", errors="replace") as old:
             if not set(map(tuple, csv.reader(line.replace("\0", "") for line in old))) <= set(map(tuple, table)):
-                raise InputError(f"{path} holds something else. Choose another name, or overwrite it (--overwrite).")
+                raise _occupied(path)
     with path.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file:
         csv.writer(file).writerows(table)

@@ -112,6 +112,8 @@ def sweep(
     """
     if integer("jobs", jobs, least=1) > 1 and executor is not None:
         raise InputError("Give either jobs or an executor, and not both.")
+    if out is not None:
+        store.check_journal(Path(out))
     lists = {"rounding": rounding, "method": method, "pivoting": pivoting, "steps": steps, "seed": seed, "cut": cut}
     grid, kept = Grid(problems, formats, fused, scale, vary, rhs, **lists), list[Row]()
     header = store.header_of(grid.settings(), grid.size)
