@@ -199,3 +199,16 @@ def test_without_a_writable_folder_for_the_cache(python, tmp_path):
     blocked = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(kernels / "__pycache__/below"))
     count, multiplier = python("-c", COUNTING, cwd=tmp_path, **blocked).stdout.split()
     assert int(count) > 0 and float(multiplier) == fp.Arithmetic(30).div(1, 3)
+
+
+UNCOMPILED = """
+import numba, numpy as np, fpmodel as fp
+A = np.random.default_rng(0).standard_normal((5, 5))
+print(fp.solve(A, A[0], "fp16").tolist(), fp.compare(A, None, "fp16").model.eta, type(numba.njit(lambda: 0)).__name__)
+"""
+
+
+def test_with_numba_s_jit_disabled(python, tmp_path):
+    """It stays disabled for the user's own functions."""
+    disabled = python("-c", UNCOMPILED, NUMBA_DISABLE_JIT="1", NUMBA_CACHE_DIR=str(tmp_path)).stdout
+    assert disabled == python("-c", UNCOMPILED).stdout.replace("CPUDispatcher", "function")

@@ -5,7 +5,7 @@ import functools
 import hashlib
 import inspect
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import FunctionType
 from typing import Annotated, Any, ParamSpec, TypeAlias, TypeVar, cast, get_args, get_origin
@@ -14,7 +14,7 @@ import llvmlite.binding as llvm
 import numba
 import numpy as np
 from numba import types
-from numba.core import cgutils, event
+from numba.core import cgutils, config, event
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic, overload, register_jitable
@@ -104,7 +104,7 @@ class _Kernel:
 
     def _load(self, operators: tuple[Any, ...]) -> Any:
         kinds = tuple(operator.instance_class for operator in operators)
-        with global_compiler_lock:
+        with global_compiler_lock, _jit_enabled():
             if kinds not in self._compiled:
                 for name in self._function.__code__.co_names:
                     if isinstance(callee := self._function.__globals__.get(name), _Kernel):
@@ -132,6 +132,16 @@ class _Kernel:
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
     """An entry point that frees the GIL. For an arithmetic that is not compiled, the same source is interpreted."""
     return cast(Callable[P, R], _Kernel(function, function))
+
+
+@contextlib.contextmanager
+def _jit_enabled() -> Iterator[None]:
+    """NUMBA_DISABLE_JIT is for debugging one's own code. Kernels emit instructions, and have no Python form to run."""
+    before, config.DISABLE_JIT = config.DISABLE_JIT, 0
+    try:
+        yield
+    finally:
+        config.DISABLE_JIT = before
 
 
 def _numba_type(annotation: Any) -> Any:
