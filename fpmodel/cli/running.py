@@ -15,6 +15,7 @@ import typer
 from ..arithmetic.errors import InputError
 from ..arithmetic.limits import DEFAULTS, limits
 from ..linalg.breakdown import Breakdown
+from ..model.spelling import HANDLER
 from ..problems.load import default_hints
 from ..problems.table import Hints
 from ..report.page import printable
@@ -26,10 +27,10 @@ _PATIENCE = 3.0  # seconds
 
 
 def prepare_streams() -> None:
-    """A terminal without Greek letters gets escapes for them, and no crash."""
+    """A terminal without Greek letters gets their names, and no crash."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(errors=HANDLER)
 
 
 def tell(message: str) -> None:

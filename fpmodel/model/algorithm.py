@@ -14,6 +14,7 @@ from ..arithmetic.errors import InputError, InputTypeError, choice, integer
 from ..arithmetic.host_mode import methods_in_default_mode
 from ..arithmetic.magnitudes import show
 from ..arithmetic.public import as_arithmetic, next_rounding
+from .spelling import spelled
 from .stages import Stage, arguments, as_result, delivered, mapped, numbers, replaced, run, target_format
 
 if TYPE_CHECKING:
@@ -40,7 +41,7 @@ class Estimate:
 
     def __str__(self) -> str:
         f, g, kappa, h, bound = map(show, (self.beta_f, self.beta_g, self.kappa, self.beta_h, self.bound))
-        return f"β_f = {f};  β_g + κ·β_h = {g} + {kappa}·{h} = {bound}"
+        return spelled(f"β_f = {f};  β_g + κ·β_h = {g} + {kappa}·{h} = {bound}")
 
 
 @methods_in_default_mode

@@ -8,6 +8,7 @@ from ..arithmetic.errors import InputError, InputTypeError, integer
 from ..arithmetic.formats import Format
 from ..arithmetic.host_mode import in_default_mode
 from ..arithmetic.public import as_arithmetic
+from .spelling import Spelled
 from .views import Shown
 
 THRESHOLD = 100.0
@@ -15,7 +16,7 @@ MOST_OPERATIONS = 1_000_000
 
 
 @dataclass(frozen=True)
-class Place:
+class Place(Spelled):
     """An operation in the user's code. `expression` is the part of the line that does it."""
 
     file: str

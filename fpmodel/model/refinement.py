@@ -24,6 +24,7 @@ from .full import measured
 from .method import choose
 from .mixed import FullIteration, Plan, model_iteration
 from .rounded import round_intermediate
+from .spelling import Spelled
 from .views import Shown, as_plot
 
 SOLVERS = ("lu", "gmres")
@@ -43,7 +44,7 @@ class Iterate:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Course:
+class Course(Spelled):
     """`status` is "converged", "stalled", "diverged", "out_of_steps", or that of a breakdown.
 
     `rate` is the factor by which a step shrinks the forward error, on geometric average, until that levels off.

@@ -7,11 +7,12 @@ from typing import Any
 from numpy.typing import NDArray
 
 from ..arithmetic.formats import Format
+from .spelling import Spelled
 from .views import Shown
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Errors:
+class Errors(Spelled):
     """The backward errors η and ω. `eta2` is η in the 2-norm, for Cholesky's method.
 
     `status` is "ok", or else names what went wrong, which `reason` puts in words.

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 from ..arithmetic.magnitudes import figure, real
+from ..model.spelling import spelled
 
 WIDTH = 100
 
@@ -51,7 +52,9 @@ def to_text(page: Page) -> str:
 
 def _paragraph(text: str, bullet: str = "") -> str:
     wrapper = textwrap.TextWrapper(WIDTH, bullet, " " * len(bullet), break_long_words=False, break_on_hyphens=False)
-    return wrapper.fill(printable(text).replace(" = ", "\0=\0")).replace("\0", " ")  # Equations stay on one line.
+    return wrapper.fill(spelled(printable(text)).replace(" = ", "\0=\0")).replace(
+        "\0", " "
+    )  # Equations stay on one line.
 
 
 def _width(text: str) -> int:
@@ -59,7 +62,7 @@ def _width(text: str) -> int:
 
 
 def _text_table(table: Table) -> str:
-    rows = [[printable(cell) for cell in row] for row in [table.header, *table.rows] if row]
+    rows = [[spelled(printable(cell)) for cell in row] for row in [table.header, *table.rows] if row]
     widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
     if table.header:
         rows.insert(1, ["-" * width for width in widths])
