@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from ..arithmetic.errors import InputError, InputTypeError, choice, flag
 from ..arithmetic.host_mode import in_default_mode
 from ..arithmetic.limits import limits
-from . import boeing, containers, matrix_market, table
 from .problem import Problem
+from .readers import boeing, containers, matrix_market, table
+from .readers.table import Hints
+from .readers.text import MissingFile, lines_of, read_bytes
 from .specs import from_spec, is_spec
-from .table import Hints
-from .text import MissingFile, lines_of, read_bytes
 
 # What the command line says of its files.
 default_hints: ContextVar[Hints] = ContextVar("hints", default=Hints())  # noqa: B039 (a tuple cannot be changed)

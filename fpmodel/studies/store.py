@@ -12,7 +12,7 @@ from typing import Any, BinaryIO
 
 from ..arithmetic.errors import InputError
 from ..arithmetic.magnitudes import figure, real
-from ..problems.text import MissingFile
+from ..problems.readers.text import MissingFile
 from .cases import FIGURE_COLUMNS, Row
 from .plain import plain
 

@@ -19,8 +19,8 @@ from ..model.algorithm import Algorithm
 from ..model.stages import arguments
 from ..problems.load import load, right_hand_side
 from ..problems.problem import Problem
+from ..problems.readers.text import MissingFile
 from ..problems.specs import from_spec, is_spec
-from ..problems.text import MissingFile
 
 
 @dataclass(frozen=True)

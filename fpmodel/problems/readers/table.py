@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arithmetic.errors import InputError
-from .problem import check_order, entries
+from ...arithmetic.errors import InputError
+from ..problem import check_order, entries
 from .text import number, whole_number
 
 _COMMENT = re.compile(r'^\s*"?(#(?!N/A|[A-Z/0]+[!?])|%|!|//|```).*|\s(#(?![A-Z])|%(?=\s*[^\s\d,;+-])|//).*')

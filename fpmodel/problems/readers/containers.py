@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arithmetic.errors import InputError, unknown
-from ..arithmetic.limits import check_limit
-from .problem import check_order, entries
+from ...arithmetic.errors import InputError, unknown
+from ...arithmetic.limits import check_limit
+from ..problem import check_order, entries
 
 _NUMERIC = ("double", "single", "sparse", "logical", "int", "uint")
 

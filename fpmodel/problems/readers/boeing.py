@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arithmetic.errors import InputError
-from .problem import check_order, entries
+from ...arithmetic.errors import InputError
+from ..problem import check_order, entries
 from .text import number, whole_number
 
 _TYPE = re.compile(r"\s*([RCIPQ][SUHZR][AE])\b((\s+-?\d+){3,4})\s*", re.IGNORECASE)

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arithmetic.errors import InputError, choice
-from ..arithmetic.limits import TooLarge
-from .problem import check_order
-from .problem import entries as exact_entries
+from ...arithmetic.errors import InputError, choice
+from ...arithmetic.limits import TooLarge
+from ..problem import check_order
+from ..problem import entries as exact_entries
 from .text import number, whole_number
 
 _USUAL = "%%MatrixMarket matrix coordinate real general"

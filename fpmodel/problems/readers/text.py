@@ -11,8 +11,8 @@ import sys
 import zlib
 from typing import IO, Any
 
-from ..arithmetic.errors import InputError
-from ..arithmetic.limits import check_limit, limit
+from ...arithmetic.errors import InputError
+from ...arithmetic.limits import check_limit, limit
 
 _DECIMAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|[+-]?(inf|infinity|nan)", re.IGNORECASE | re.ASCII)
 _MARKS = [(codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8-sig")]
