@@ -14,7 +14,7 @@ import typer
 from ..arithmetic.errors import InputError, choice
 from ..arithmetic.limits import check_limit
 from ..arithmetic.ratio import exact
-from ..problems.readers.text import whole_number
+from ..problems.readers.numbers import whole_number
 from ..problems.specs import value
 from ..report.drawing import check_plot_path
 from ..report.page import to_text

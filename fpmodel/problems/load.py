@@ -15,7 +15,7 @@ from ..arithmetic.limits import limits
 from .problem import Problem
 from .readers import boeing, containers, matrix_market, table
 from .readers.table import Hints
-from .readers.text import MissingFile, lines_of, read_bytes
+from .readers.text import WHITESPACE, Fault, MissingFile, decoded, decompressed, read_bytes, refuse_long_numbers
 from .specs import from_spec, is_spec
 
 # What the command line says of its files.
@@ -70,21 +70,27 @@ def _read(text: str, hints: Hints, is_vector: bool) -> tuple[NDArray[Any], NDArr
             )
         )
     raw, source = read_bytes(path), "Standard input" if path == "-" else path
+    raw = decompressed(raw, source, lambda start: b"" if containers.reader(start, path) else WHITESPACE + b"\0")
     if read := containers.reader(raw, os.path.basename(path)):
         return containers.parse(raw, source, read, variable or hints.variable, is_vector)
-    lines = lines_of(raw)
+    text = decoded(raw)
+    try:
+        refuse_long_numbers(text)
+    except Fault as fault:
+        raise InputError(f"{source}, {fault}") from None
     if variable:
         raise InputError(f"{source} holds no named variables, so there is no {variable!r} in it.")
-    if not any(map(str.strip, lines)):
+    if not text or text.isspace():
         raise InputError(f"{source} is empty.")
-    if matrix_market.has_banner(lines):
-        return matrix_market.parse(lines, source), None
-    if boeing.has_header(lines):
-        return boeing.parse(lines, source)
+    if matrix_market.has_banner(text):
+        return matrix_market.parse(text, source), None
+    if boeing.has_header(text):
+        return boeing.parse(text, source)
+    lines = text.split("\n")
     if any("\0" in line for line in lines[:100]):
         raise InputError(f"{source} is a binary file of an unknown kind. Known are .mat, .npy and .npz.")
     if re.search(r"\.(mtx|mm)\b", os.path.basename(path).lower()):
-        return matrix_market.parse_bare(lines, source), None
+        return matrix_market.parse_bare(text, source), None
     if re.search(r"\.(rb|hb|[rpi][usrz]a)\b", os.path.basename(path).lower()):
         raise InputError(f"{source}, line 3: A Boeing file must have its type and its sizes here, as in RUA 5 5 13.")
     return table.parse(lines, source, hints, is_vector), None

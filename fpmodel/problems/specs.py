@@ -12,7 +12,7 @@ from ..arithmetic.errors import InputError, choice
 from ..arithmetic.limits import check_limit
 from . import gallery
 from .problem import Problem
-from .readers.text import number, whole_number
+from .readers.numbers import number, whole_number
 
 
 def is_spec(text: str) -> bool:

@@ -1,7 +1,7 @@
-"""Matrix Market files. SciPy's reader is not used: it reads 1.5D+02 as 1.5, and refuses comments among the data."""
+"""Matrix Market files. SciPy's reader is given only an ordinary body: it would read 1.5D+02 as 1.5."""
 
-import itertools
 import logging
+import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -10,11 +10,15 @@ from numpy.typing import NDArray
 
 from ...arithmetic.errors import InputError, choice
 from ...arithmetic.limits import TooLarge
-from ..problem import check_order
-from ..problem import entries as exact_entries
-from .text import number, whole_number
+from ..problem import check_order, entries
+from . import bulk
+from .coordinates import Coordinates
+from .numbers import number, whole_number
 
 _USUAL = "%%MatrixMarket matrix coordinate real general"
+_FIELDS = {name: name for name in ("real", "integer", "pattern", "complex")}
+_FIELDS |= {"double": "real", "float": "real", "unsigned-integer": "integer"}
+_MANY = 500  # Fewer entries are not worth importing SciPy for.
 
 
 class _Header(NamedTuple):
@@ -24,35 +28,41 @@ class _Header(NamedTuple):
     symmetry: str
 
 
-def has_banner(lines: list[str]) -> bool:
-    first = next((line.strip() for line in lines if line.strip()), "")
-    return first.startswith("%") and first.lstrip("%").lower().startswith("matrixmarket")
+class _Records:
+    """The words of each line that has any. `line` and `end` tell where the last one was."""
 
+    def __init__(self, text: str, first: int) -> None:
+        self.text, self.line, self.end = text, first, 0
+        self._lines = enumerate(re.finditer(r"[^\n]*\n?", text), first)
 
-def parse(lines: list[str], source: str, first: int = 1) -> NDArray[Any]:
-    """The matrix in a file with a banner. Entries given more than once are added, as MATLAB and SciPy do."""
-    line_number = 0
-
-    def records() -> Iterator[list[str]]:
-        nonlocal line_number
-        is_banner = True
-        for index, line in enumerate(lines, first):
-            words = (line if is_banner else line.partition("%")[0]).split()
-            if words:
-                line_number, is_banner = index, False
+    def __iter__(self) -> Iterator[list[str]]:
+        for line, match in self._lines:
+            if words := (match[0].partition("%")[0] if self.end else match[0]).split():
+                self.line, self.end = line, match.end()
                 yield words
 
+    def next(self) -> list[str]:
+        return next(iter(self), [])
+
+
+def has_banner(text: str) -> bool:
+    return bool(re.match(r"\s*+%++matrixmarket", text, re.IGNORECASE))
+
+
+def parse(text: str, source: str, first: int = 1) -> NDArray[Any]:
+    """The matrix in a file with a banner, whose first line has this number."""
+    records = _Records(text, first)
     try:
-        return _matrix(records())
+        return _matrix(records)
     except InputError as error:
-        raise type(error)(f"{source}, line {line_number}: {error}") from None
+        raise type(error)(f"{source}, line {records.line}: {error}") from None
 
 
-def parse_bare(lines: list[str], source: str) -> NDArray[Any]:
+def parse_bare(text: str, source: str) -> NDArray[Any]:
     """A file without its banner. Its size line and its entries must show it to be a general one, by coordinates."""
     problem = f"{source}, line 1: The banner, such as '{_USUAL}', is missing"
     try:
-        A = parse([_USUAL, *lines], source, first=0)
+        A = parse(f"{_USUAL}\n{text}", source, first=0)
     except TooLarge:
         raise
     except InputError as error:
@@ -70,7 +80,7 @@ def _header(words: list[str]) -> _Header:
     header = _Header(
         choice("object", words[1], ("matrix", "vector")) == "vector",
         choice("layout", words[2], ("coordinate", "array")),
-        choice("field", words[3], ("real", "double", "integer", "pattern", "complex")),
+        _FIELDS[choice("field", words[3], _FIELDS)],
         choice("symmetry", words[4], ("general", "symmetric", "skew-symmetric", "hermitian")),
     )
     if header.field == "complex":
@@ -80,41 +90,82 @@ def _header(words: list[str]) -> _Header:
     return header
 
 
-def _matrix(records: Iterator[list[str]]) -> NDArray[Any]:
-    header = _header(next(records))
-    sizes = [whole_number(word) for word in next(records, [])]
+def _matrix(records: _Records) -> NDArray[Any]:
+    header = _header(records.next())
+    sizes = [whole_number(word) for word in records.next()]
     names = ["rows", *["columns"] * (not header.is_vector), *["entries"] * (header.layout == "coordinate")]
     if len(sizes) != len(names) or min(sizes) < 0:
         raise InputError(f"Expected a line with the numbers of {', '.join(names)}.")
     m, n = sizes[0], 1 if header.is_vector else sizes[1]
     check_order("The matrix", m, n)
-    if header.symmetry != "general" and m != n:
+    is_general, is_skew = header.symmetry == "general", header.symmetry == "skew-symmetric"
+    if not is_general and m != n:
         raise InputError(f"A {header.symmetry} matrix must be square, but this one is {m} × {n}.")
 
-    skew = header.symmetry == "skew-symmetric"
     if header.layout == "coordinate":
-        count, entries = sizes[-1], (_coordinate_entry(header, words, m, n) for words in records)
+        given = _coordinates(records, header, m, n, sizes[-1])
+    elif is_general:
+        return np.ascontiguousarray(entries(_values(records, header, m * n)).reshape(n, m).T)
     else:
-        count = m * n if header.symmetry == "general" else n * (n + (-1 if skew else 1)) // 2
-        places = ((i, j) for j in range(n) for i in range(0 if header.symmetry == "general" else j + skew, m))
-        entries = ((*place, _value(header, words)) for place, words in zip(places, records, strict=False))
-
-    A = np.zeros((m, n), object if header.field == "integer" else np.float64)
-    given, found = np.zeros((m, n), bool), 0
-    for i, j, value in itertools.islice(entries, min(count, 2**62)):
-        given[i, j], found = True, found + 1
-        A[i, j] = A.item(i, j) + value
-        if header.symmetry != "general" and i != j:
-            if given[j, i]:
-                raise InputError(f"A {header.symmetry} file holds one triangle, but ({j + 1}, {i + 1}) is given too.")
-            A[j, i] = -A[i, j] if skew else A[i, j]
-    if skew and A.diagonal().any():
+        values = _values(records, header, n * (n + (-1 if is_skew else 1)) // 2)
+        columns, rows = np.triu_indices(n, is_skew)
+        given = Coordinates(rows, columns, values)
+    A = (given if is_general else given.mirrored(is_skew)).dense(m, n)
+    if is_skew and A.diagonal().any():
         logging.getLogger(__name__).warning("The file is skew-symmetric, yet has a diagonal. It is kept as given.")
+    return A
+
+
+def _in_bulk(records: _Records, header: _Header, count: int, shape: tuple[int, int] | None) -> Any:
+    if count < _MANY or header.is_vector:
+        return None
+    return bulk.records(records.text, records.end, count, shape, header.field)
+
+
+def _values(records: _Records, header: _Header, count: int) -> NDArray[Any]:
+    if found := _in_bulk(records, header, count, None):
+        return np.asarray(found[0])
+    return _array(header, [_value(header, words) for words in _counted(records, count)])
+
+
+def _coordinates(records: _Records, header: _Header, m: int, n: int, count: int) -> Coordinates:
+    found = _in_bulk(records, header, count, (m, n))
+    if found and (header.symmetry == "general" or not _has_mirror_images(found[0], found[1], n)):
+        return Coordinates(*found)
+    places, values, seen = [], [], set()
+    for words in _counted(records, count):
+        i, j, value = _coordinate_entry(header, words, m, n)
+        if header.symmetry != "general" and i != j:
+            if (j, i) in seen:
+                raise InputError(f"A {header.symmetry} file holds one triangle, but ({j + 1}, {i + 1}) is given too.")
+            seen.add((i, j))
+        places.append((i, j))
+        values.append(value)
+    rows, columns = np.array(places, np.int64).reshape(-1, 2).T
+    return Coordinates(rows, columns, _array(header, values))
+
+
+def _has_mirror_images(rows: NDArray[Any], columns: NDArray[Any], n: int) -> bool:
+    above, below = rows < columns, rows > columns
+    if not (above.any() and below.any()):
+        return False
+    given = np.zeros((n, n), bool)
+    given[rows[above], columns[above]] = True
+    return bool(given[columns[below], rows[below]].any())
+
+
+def _counted(records: _Records, count: int) -> Iterator[list[str]]:
+    found = 0
+    for found, words in enumerate(records, 1):
+        if found > count:
+            raise InputError(f"The file has more than the {count} entries that it declares.")
+        yield words
     if found < count:
         raise InputError(f"The file ends after {found} of its {count} entries.")
-    if next(records, None):
-        raise InputError(f"The file has more than the {count} entries that it declares.")
-    return exact_entries(A)
+
+
+def _array(header: _Header, values: list[Any]) -> NDArray[Any]:
+    return np.array(values, object if header.field == "integer" else np.float64)
 
 
 def _coordinate_entry(header: _Header, words: list[str], m: int, n: int) -> tuple[int, int, float]:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ...arithmetic.errors import InputError
 from ..problem import check_order, entries
-from .text import number, whole_number
+from .numbers import number, whole_number
 
 _COMMENT = re.compile(r'^\s*"?(#(?!N/A|[A-Z/0]+[!?])|%|!|//|```).*|\s(#(?![A-Z])|%(?=\s*[^\s\d,;+-])|//).*')
 _PASTED = re.compile(r"\s*(\w+\s*=\s*)?([\w.]+\(\s*)?([\[{].*[\]}])\s*(,\s*dtype=[\w.'\"]+)?\s*\)?\s*;?\s*", re.DOTALL)
