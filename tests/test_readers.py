@@ -140,7 +140,7 @@ def test_right_hand_sides(saved, text):
         ("1e999", "range of float64"),
         ("[[1, 2], ..., [3, 4]]", "not a whole matrix"),
         ("hello", "no numbers"),
-        ("# name: A\n# type: sparse matrix\n1 1 2\n2 2 3\n3 3 4", "line 2: Of Octave's"),
+        ("# name: A\n# type: sparse matrix\n1 1 2\n2 2 3\n3 3 4", "line 1: The rows and columns of A"),
         (MTX.replace("3 3 7", "3 3 8"), "line 10: The file ends after 7 of its 8"),
         (MTX.replace("3 3 7", "3 3 6"), "line 10: The file has more"),
         (MTX.replace("2 3 3", "2 4 3"), r"line 9: The index \(2, 4\)"),

@@ -33,10 +33,11 @@ _LIMITS = {
     "cases": "sweep",
 }
 READING: dict[str, Any] = {
-    "variable": Annotated[str | None, typer.Option(help="Which array of a .mat or .npz file is the matrix.")],
+    "variable": Annotated[str | None, typer.Option(help="Which variable, sheet or member of a file is the matrix.")],
     "header": Annotated[bool | None, typer.Option("--header/--no-header", help="Does a table begin with a header?")],
     "labels": Annotated[bool | None, typer.Option("--labels/--no-labels", help="Is its first column labels?")],
     "decimal": Annotated[str | None, typer.Option(help="Its decimal mark: point or comma.")],
+    "triplets": Annotated[bool | None, typer.Option("--triplets/--no-triplets", help="Are its rows (i, j, value)?")],
     **{
         f"max_{name}": Annotated[int | None, typer.Option(help=f"The largest {what}. By default {DEFAULTS[name]:,}.")]
         for name, what in _LIMITS.items()

@@ -17,7 +17,7 @@ from ..arithmetic.limits import DEFAULTS, limits
 from ..linalg.breakdown import Breakdown
 from ..model.spelling import HANDLER
 from ..problems.load import default_hints
-from ..problems.readers.table import Hints
+from ..problems.readers.variables import Hints
 from ..report.page import printable
 from .options import READING
 

@@ -1,188 +1,117 @@
 """Tables of numbers as people save or paste them. What could be read in two ways is refused, with the way out."""
 
-import csv
+import contextlib
 import re
-from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from ...arithmetic.errors import InputError
-from ..problem import check_order, entries
-from .numbers import number, whole_number
+from ..problem import check_order
+from . import bulk, margins
+from .coordinates import from_triplets
+from .margins import Body
+from .numbers import entry, matrix_of
+from .rows import Line, Row, is_text, split
+from .text import Fault
+from .variables import Hints, System
 
-_COMMENT = re.compile(r'^\s*"?(#(?!N/A|[A-Z/0]+[!?])|%|!|//|```).*|\s(#(?![A-Z])|%(?=\s*[^\s\d,;+-])|//).*')
-_PASTED = re.compile(r"\s*(\w+\s*=\s*)?([\w.]+\(\s*)?([\[{].*[\]}])\s*(,\s*dtype=[\w.'\"]+)?\s*\)?\s*;?\s*", re.DOTALL)
-_NUMERIC = re.compile(r"[+-]?[.,]?\d.*|[+-]?(inf|infinity|nan)|n/?a|null|none|#.*|[-?.]+", re.IGNORECASE | re.DOTALL)
-
-
-class Hints(NamedTuple):
-    """What the user says of a file. None leaves it to the file."""
-
-    variable: str | None = None
-    header: bool | None = None
-    labels: bool | None = None
-    decimal: str | None = None
+_RULE = re.compile(r"(?=.*--)(?=.*[|+])[\s|:+-]*+")  # between the rows of a table in Markdown or in a terminal
 
 
-class _Row(NamedTuple):
-    line: int
-    cells: list[str]
+def parse(lines: list[Line], hints: Hints, is_vector: bool) -> System:
+    if any("|" in text for _, text in lines):
+        lines = [line for line in lines if not _RULE.fullmatch(line[1])]
+        if all("|" not in text.strip().strip("|") for _, text in lines):  # Bars that only frame the matrix.
+            lines = [(number, text.replace("|", " ")) for number, text in lines]
+        elif sides := _beside_a_bar(lines):
+            A, b = _table(sides[0], hints, False), _table(sides[1], hints._replace(labels=False), True)
+            if len(A) != len(b):
+                raise Fault(lines[0][0], f"There are {len(A)} rows before the bar, and {len(b)} behind it.")
+            return A, b
+    return _table(lines, hints, is_vector), None
 
 
-class _Fault(InputError):
-    def __init__(self, line: int, reason: str) -> None:
-        super().__init__(f"line {line}: {reason}")
+def _beside_a_bar(lines: list[Line]) -> tuple[list[Line], list[Line]] | None:
+    """The two sides of [A | b]. It has one bar in a row, and several numbers before it."""
+    parts = [(number, text.strip().strip("|").split("|")) for number, text in lines]
+    if not parts or len(parts[-1][1]) != 2 or any(len(sides) > 2 for _, sides in parts):
+        return None
+    if all(is_text(left := sides[0].strip()) or _is_one_number(left) for _, sides in parts):
+        return None
+    return [(number, sides[0]) for number, sides in parts], [(n, sides[1]) for n, sides in parts if sides[1:]]
 
 
-def parse(lines: list[str], source: str, hints: Hints, is_vector: bool) -> NDArray[Any]:
-    try:
-        return _matrix(lines, hints, is_vector)
-    except _Fault as fault:
-        raise InputError(f"{source}, {fault}") from None
+def _is_one_number(cell: str) -> bool:
+    for mark in ".,":
+        with contextlib.suppress(Fault):
+            _value(cell, mark, 0)
+            return True
+    return not cell
 
 
-def _matrix(lines: list[str], hints: Hints, is_vector: bool) -> NDArray[Any]:
-    names = [index for index, line in enumerate(lines, 1) if line.startswith("# name:")]  # as Octave saves variables
-    for index, line in enumerate(lines, 1):
-        if index in names[1:] or (
-            line.startswith("# type:") and line.split(":")[1].strip() not in ("matrix", "scalar")
-        ):
-            raise _Fault(index, "Of Octave's text files, only one with a single dense matrix is read. Use save -v7.")
-    lines = [_COMMENT.sub("", line) for line in lines]
-    pasted = _PASTED.fullmatch("\n".join(lines))
-    rows = _pasted_rows(pasted) if pasted else _rows(lines, hints, is_vector)
-    rows = _without_margins(rows, hints, is_vector)
-    check_order("The table", len(rows), len(rows[0].cells))
+def _table(lines: list[Line], hints: Hints, is_vector: bool) -> NDArray[Any]:
+    has_semicolons = any(";" in text for _, text in lines)
+    return from_rows(split(lines, hints, is_vector), hints, is_vector, has_semicolons)
+
+
+def from_rows(rows: list[Row], hints: Hints, is_vector: bool, has_semicolons: bool = False) -> NDArray[Any]:
+    hints = hints._replace(triplets=False) if is_vector else hints
+    body = margins.body_of(rows, hints, is_vector)
+    values = _numbers(body, hints, has_semicolons)
+    if hints.triplets:
+        if hints.header is None and margins.has_size_line(values):
+            raise Fault(
+                body.rows[0].line, "The first row may give the sizes, and no entry. Say --header or --no-header."
+            )
+        try:
+            return from_triplets(values)
+        except InputError as error:
+            raise type(error)(f"line {body.rows[0].line}: {error}") from None
+    if hints.triplets is None:
+        margins.refuse_triplets(values, body)
+    check_order("The table", *values.shape)
+    return values
+
+
+def plain(lines: list[Line]) -> NDArray[Any]:
+    """Numbers that a program has written: with decimal points, between spaces, and with no margins."""
+    return _numbers(Body([Row(*line, None) for line in lines], False, None), Hints(header=False), False, ".")
+
+
+def _numbers(body: Body, hints: Hints, has_semicolons: bool, mark: str | None = None) -> NDArray[Any]:
+    rows, skip = body.rows, int(body.is_labelled)
+    mark = mark or {"point": ".", "comma": ",", None: None}[hints.decimal]
+    if (width := len(rows[0].cells) - skip) != 3:  # Triplets may be many more than the order.
+        check_order("The table", len(rows), width)
+    if (values := _in_bulk(body, mark, has_semicolons)) is not None:
+        return values
     for row in rows:
         if len(row.cells) != len(rows[0].cells):
             hint = " If that is a header, say --header." * (row is rows[1] and hints.header is None)
-            count, first = len(row.cells), rows[0]
-            raise _Fault(
-                row.line, f"This row has {count} entries, and that in line {first.line} has {len(first.cells)}.{hint}"
-            )
-    mark = (
-        {"point": ".", "comma": ","}[hints.decimal]
-        if hints.decimal
-        else _decimal_mark(rows, ";" in "".join(lines) and not pasted)
+            first = f"that in line {rows[0].line} has {width}"
+            raise Fault(row.line, f"This row has {len(row.cells) - skip} entries, and {first}.{hint}")
+    mark = mark or _decimal_mark(rows, skip, has_semicolons)
+    return matrix_of([[_value(cell, mark, row.line) for cell in row.cells[skip:]] for row in rows])
+
+
+def _in_bulk(body: Body, mark: str | None, has_semicolons: bool) -> NDArray[Any] | None:
+    """For cells that have one kind of decimal mark, and no mark for thousands."""
+    separator, texts = (
+        body.rows[0].separator,
+        [row.parts[1] or "" if body.is_labelled else row.text for row in body.rows],
     )
-    return entries(np.array([[_value(cell, mark, row.line) for cell in row.cells] for row in rows], object))
-
-
-def _pasted_rows(match: re.Match[str]) -> list[_Row]:
-    """[1 2; 3 4] as MATLAB has it, or nested brackets as Python and Mathematica do."""
-    body, line = match[3], match.string.count("\n", 0, match.start(3)) + 1
-    is_nested, depth, rows = body[1:].lstrip().startswith(("[", "{")), 0, [_Row(line, [])]
-    for token in re.findall(r"\.\.\.[ \t]*\n|[\[\]{};\n]|[^\s,\[\]{};]+", body):
-        line += token.endswith("\n")
-        depth += (token in "[{") - (token in "]}")
-        if not 0 <= depth <= 1 + is_nested or (is_nested and token.startswith("...")):
-            raise _Fault(line, "This is not a whole matrix in brackets.")
-        if token in ("]", "}", ";") or (token == "\n" and not is_nested):
-            rows.append(_Row(line, []))
-        elif token not in "[{" and not token.endswith("\n"):
-            rows[-1] = _Row(line, [*rows[-1].cells, token])
-    if depth:
-        raise _Fault(line, "A bracket is not closed.")
-    return [row for row in rows if row.cells]
-
-
-def _separator(lines: list[str], hints: Hints, is_vector: bool) -> str | None:
-    """None stands for spaces."""
-    bare = [text for line in lines if re.search(r"\d", text := re.sub(r'"[^"]*"', "0", line).strip().rstrip(",;"))]
-    # The last row speaks for all, unless it is a lone number, as at the end of a matrix that is cut short.
-    telling = [text for text in bare if not is_vector and re.search(r"\d[,;|\s]", text) and not _is_text(text)]
-    last = (bare if not telling or re.search(r"[,;|\s]", bare[-1]) else telling)[-1] if bare else ""
-    for mark in ";|\t":
-        if mark in last and not (mark == "\t" and re.search(r",\s", last)):
-            return mark
-    if "," not in last or re.search(r"[\d.] +[+-]?[.\d]", last) or hints.decimal == "comma":
-        return "," if '","' in lines[-1] or '","' in "".join(lines[-3:]) else None
-    # One column with decimal commas looks like two columns.
-    data = [line for line in bare if _NUMERIC.fullmatch(line)]
-    if (
-        hints.decimal is None
-        and is_vector
-        and len(data) > 1
-        and all(re.fullmatch(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?", x) for x in data)
-    ):
-        heads = [line.partition(",")[0] for line in data]
-        return "," if _counts(heads) and all("," in line for line in data) else None
-    return ","
-
-
-def _rows(lines: list[str], hints: Hints, is_vector: bool) -> list[_Row]:
-    if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0]):  # Excel's convention
-        lines = ["", *lines[1:]]
-    separator, rows = declared[1] if declared else _separator(lines, hints, is_vector), []
-    for index, line in enumerate(lines, 1):
-        if separator is None:
-            cells = [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line.rstrip().rstrip(",;"))]
-        else:
-            try:
-                cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-            except (csv.Error, ValueError) as error:
-                raise _Fault(index, f"This is not a row of a table: {error}.") from None
-        cells = [cell.strip().strip("'") for cell in cells]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
-            rows.append(_Row(index, cells))
-    margin = min((next(i for i, cell in enumerate(row.cells) if cell) for row in rows), default=0)
-    return [_Row(row.line, row.cells[margin:]) for row in rows]
-
-
-def _is_text(cell: str) -> bool:
-    return bool(cell) and not _NUMERIC.fullmatch(cell)
-
-
-def _counts(cells: list[str]) -> bool:
-    """Might these number the rows or the columns?"""
-    return len(cells) > 1 and any(cells == [str(i) for i in range(start, start + len(cells))] for start in (0, 1))
-
-
-def _is_heading(cells: list[str], width: int) -> bool:
-    """A title, or the names of the columns; but not a row of numbers with a label or a slip."""
-    texts = [_is_text(cell) for cell in cells if cell]
-    return all(texts) or (texts[0] and (any(texts[1:]) or len(cells) != width))
-
-
-def _without_margins(rows: list[_Row], hints: Hints, is_vector: bool) -> list[_Row]:
-    """Take off titles, a header, and a column of labels."""
-    width, start, heading = len(rows[-1].cells) if rows else 0, 0, None
-    while start < len(rows) and hints.header is not False and _is_heading(rows[start].cells, width):
-        start, heading = start + 1, rows[start].cells
-    if start < len(rows) and hints.header is not False:
-        cells = rows[start].cells
-        is_named = (
-            heading is not None and len(heading) >= width - 1 and ((width > 1 and len(heading) > 1) or width == 1)
-        )
-        has_corner = not cells[0] and (_counts(cells[1:]) or cells[1:] == ["0"])
-        if has_corner or (hints.header and not is_named):
-            start, heading = start + 1, cells
-    rows = rows[start:]
-    if not rows:
-        raise _Fault(1, "There are no numbers here. Known formats are Matrix Market, Boeing, MAT, NumPy and tables.")
-    first = [row.cells[0] for row in rows]
-    labelled = hints.labels
-    if labelled is None:
-        by_heading = heading is not None and (not heading[0] or (len(heading) == width - 1 > 1 and _counts(first)))
-        labelled = width > 1 and all(first) and (by_heading or all(map(_is_text, first)))
-        if not labelled and _counts(first) and width == (2 if is_vector else len(rows) + 1):
-            way = "Say --labels or --no-labels" + ", or --decimal comma if it is one column" * is_vector
-            raise _Fault(rows[0].line, f"The first column may be row numbers. {way}.")
-    if (
-        hints.header is None
-        and heading is None
-        and _counts(rows[0].cells)
-        and len(rows) - 1 == width == len(rows[0].cells)
-    ):
-        raise _Fault(rows[0].line, "The first row may be column numbers. Say --header or --no-header.")
-    rows = [_Row(row.line, row.cells[bool(labelled) :]) for row in rows]
-    if not rows[0].cells:
-        raise _Fault(rows[0].line, "There is nothing beside the label.")
-    return rows
+    marks = "." if separator == "," else ".,"
+    marked = [row for row, text in zip(body.rows, texts, strict=True) if any(x in text for x in marks)]
+    try:
+        mark = mark or _decimal_mark(marked[:1], body.is_labelled, has_semicolons)
+    except Fault:
+        return None
+    if mark == ",":
+        if separator == "," or any("." in text for text in texts):
+            return None
+        texts = [text.replace(",", ".") for text in texts]
+    return bulk.table(texts, separator)
 
 
 def _grouped(cell: str, group: str, mark: str = "") -> bool:
@@ -190,23 +119,23 @@ def _grouped(cell: str, group: str, mark: str = "") -> bool:
     return bool(re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}(\{group}\d{{3}})+{decimals}", cell))
 
 
-def _decimal_mark(rows: list[_Row], has_semicolons: bool) -> str:
+def _decimal_mark(rows: list[Row], skip: int, has_semicolons: bool) -> str:
     """A number such as 1,234 has it either way, so some other number must tell."""
     told, doubtful = dict[str, tuple[int, str]](), None
-    for line, cells in rows:
-        for cell in cells:
+    for row in rows:
+        for cell in row.cells[skip:]:
             marks = re.findall("[.,]", cell)
             if len(marks) == 1 and _grouped(cell, marks[0]):
-                doubtful = doubtful or ((line, cell) if marks[0] == "," or has_semicolons else None)
+                doubtful = doubtful or ((row.line, cell) if marks[0] == "," or has_semicolons else None)
             elif marks:
                 groups_only = len(marks) > 1 and len(set(marks)) == 1
-                told.setdefault({".": ",", ",": "."}[marks[-1]] if groups_only else marks[-1], (line, cell))
+                told.setdefault({".": ",", ",": "."}[marks[-1]] if groups_only else marks[-1], (row.line, cell))
     if len(told) == 2:
         (_, first), (line, second) = sorted(told.values())
-        raise _Fault(line, f"{first[:40]!r} and {second[:40]!r} have different decimal marks.")
+        raise Fault(line, f"{first[:40]!r} and {second[:40]!r} have different decimal marks.")
     if doubtful and not told:
         line, cell = doubtful
-        raise _Fault(line, f"{cell} may have decimals or thousands. Say --decimal comma or --decimal point.")
+        raise Fault(line, f"{cell} may have decimals or thousands. Say --decimal comma or --decimal point.")
     return next(iter(told), ".")
 
 
@@ -221,10 +150,6 @@ def _value(cell: str, mark: str, line: int) -> Any:
             if "." in cell:
                 raise InputError(f"{cell[:40]!r} is not a number with a decimal comma.")
             cell = cell.replace(",", ".")
-        if fraction := re.fullmatch(r"([+-]?\d+)\s*/\s*(\d+)", cell):
-            if not whole_number(fraction[2]):
-                raise InputError(f"{cell[:40]} divides by zero.")
-            return Fraction(*map(whole_number, fraction.groups()))
-        return whole_number(cell) if re.fullmatch(r"[+-]?\d{16,}", cell) else number(cell)
+        return entry(cell)
     except InputError as error:
-        raise _Fault(line, str(error)) from None
+        raise Fault(line, error) from None
