@@ -83,38 +83,35 @@ def npz(raw: bytes) -> Variables:
 def _mat(raw: bytes) -> Variables:
     from scipy.io import loadmat, whosmat
 
-    def read(file: io.BytesIO, name: str) -> Any:
+    def read(name: str) -> Any:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DeprecationWarning)
-            return loadmat(file, variable_names=[name])[name]
+            return loadmat(io.BytesIO(raw), variable_names=[name])[name]
 
-    found = {}
-    for file in _plain_files(raw):
-        for name, shape, kind in whosmat(file):
-            if _NUMERIC.fullmatch(kind) and not name.startswith("__"):  # MATLAB keeps its objects in a nameless array.
-                found[name] = _variable(shape, partial(read, file, name))
-            elif kind == "struct" and shape == (1, 1):
-                record = read(file, name)[0, 0]
-                for field in getattr(getattr(record, "dtype", None), "names", None) or ():
-                    if record[field].dtype.kind in "biufc":
-                        found[f"{name}.{field}"] = _variable(record[field].shape, partial(getitem, record, field))
+    found, raw = {}, _without_objects(raw)
+    for name, shape, kind in whosmat(io.BytesIO(raw)):
+        if _NUMERIC.fullmatch(kind) and not name.startswith("__"):  # MATLAB keeps its objects in a nameless array.
+            found[name] = _variable(shape, partial(read, name))
+        elif kind == "struct" and shape == (1, 1):
+            record = read(name)[0, 0]
+            for field in getattr(getattr(record, "dtype", None), "names", None) or ():
+                if record[field].dtype.kind in "biufc":
+                    found[f"{name}.{field}"] = _variable(record[field].shape, partial(getitem, record, field))
     return found
 
 
-def _plain_files(raw: bytes) -> list[io.BytesIO]:
-    """A file for each variable but objects, such as strings and tables, which have no shape for SciPy to list."""
-    from scipy.io.matlab import varmats_from_mat
-
+def _without_objects(raw: bytes) -> bytes:
+    """SciPy cannot list the variables of a file with an object, such as a string or a table, which has no shape."""
     if not raw.startswith(b"MATLAB"):
-        return [io.BytesIO(raw)]
-    order, files = "<" if raw[126:128] == b"IM" else ">", []
-    for _, file in varmats_from_mat(io.BytesIO(raw)):
-        element = file.getbuffer()[128:]
-        if struct.unpack_from(f"{order}I", element)[0] == _COMPRESSED:
-            element = memoryview(zlib.decompressobj().decompress(element[8:], 24))
-        if struct.unpack_from(f"{order}I", element, 16)[0] & 0xFF != _OBJECT:
-            files.append(file)
-    return files
+        return raw
+    order, kept, start = "<" if raw[126:128] == b"IM" else ">", [raw[:128]], 128
+    while start < len(raw):
+        kind, size = struct.unpack_from(f"{order}II", raw, start)
+        element, start = raw[start : start + 8 + size], start + 8 + size
+        head = zlib.decompressobj().decompress(element[8:], 24) if kind == _COMPRESSED else element
+        if struct.unpack_from(f"{order}I", head, 16)[0] & 0xFF != _OBJECT:
+            kept.append(element)
+    return b"".join(kept)
 
 
 def _hdf5(raw: bytes) -> Variables:

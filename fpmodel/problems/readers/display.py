@@ -31,7 +31,8 @@ _HEADS = [
     )
 ]
 _COLUMNS = re.compile(r"\s*+Columns? (\d{1,9})(?: (?:through|and) (\d{1,9}))?:?\s*+")
-_ENTRY = re.compile(r"\s*+\((\d++),\s*+(\d++)\)\s++(?:->\s++)?(\S.*)")
+_INDEX = r"(?:np\.int\d++\((?=\d++\)))?(\d++)(?:\)(?=[,)]))?"  # SciPy 1.13 shows the type of an index.
+_ENTRY = re.compile(rf"\s*+\({_INDEX},\s*+{_INDEX}\)\s++(?:->\s++)?(\S.*)")
 _TYPE = re.compile(r"complex|rational|b?float\d++|bigfloat|single|half|u?int\d++", re.IGNORECASE)
 
 
