@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint bench wheel
+.PHONY: run test lint bench wheel lowest released
 
 run: $(VENV)/.run
 	$(BIN)/fpmodel compare wilkinson:30 --format fp64
@@ -25,6 +25,17 @@ wheel: $(VENV)/.dev
 	$$python -c 'import fpmodel as f, fpmodel_kernels as k, sys; assert all(sys.argv[1] in m.__file__ for m in (f, k))' "$$PYTHONPATH"; \
 	site/bin/fpmodel compare wilkinson:30 --format fp64
 
+# The tests that lean most on other libraries, with the lowest versions that pyproject.toml allows. Those have wheels
+# for Python 3.11 and 3.12. They use what their own dependencies have since deprecated, which is no fault of ours.
+LOWEST_TESTS ?= $(addprefix tests/test_,$(addsuffix .py,bulk cli containers docs pasted pickling pivot_warning readers))
+lowest: $(VENV)/lowest/.installed
+	NUMBA_CACHE_DIR=$(abspath $(VENV))/lowest/cache $(VENV)/lowest/bin/pytest -q -n auto --dist worksteal \
+	-W ignore::DeprecationWarning -W ignore::pyparsing.PyparsingDeprecationWarning $(LOWEST_TESTS)
+
+# The released interface, bits and stored sweeps, where the folder that pins them lies beside the checkout.
+released: $(VENV)/.dev
+	if [ -d ../shared ]; then $(BIN)/python ../shared/released/surface.py; else echo "No ../shared: release not compared."; fi
+
 # OpenBLAS must choose its own kernel, or dgetrf is an unfairly slow yardstick. So is a program whose imports
 # have no cached bytecode.
 bench: $(VENV)/.dev
@@ -40,3 +51,10 @@ $(VENV)/.run: pyproject.toml | $(BIN)/python
 $(VENV)/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --no-compile --editable ".[dev]"
 	touch $@ $(VENV)/.run
+
+$(VENV)/lowest/.installed: pyproject.toml | $(BIN)/python
+	$(PYTHON) -m venv $(@D)
+	$(BIN)/python .ci/lowest.py > $(@D)/lowest.txt
+	$(@D)/bin/python -m pip install --quiet --no-compile --requirement $(@D)/lowest.txt --editable . \
+	gmpy2 ml_dtypes pytest pytest-timeout pytest-xdist
+	touch $@
