@@ -50,6 +50,8 @@ def test_an_archive_of_the_collection(tmp_path, monkeypatch, ending):
 
 def test_several_right_hand_sides_and_several_matrices(tmp_path, caplog):
     assert fp.load(archive(tmp_path / "a.tar", {"m.mtx": MATRIX, "m_b.mtx": MATRIX})).b.tolist() == [4, 2]
+    np.save(b := io.BytesIO(), B)
+    assert fp.load(archive(tmp_path / "a.zip", {"A.csv": "4,1.5\n2,3", "b.npy": b.getvalue()})).b.tolist() == B
     assert "2 right-hand sides" in caplog.text
     assert fp.load(archive(tmp_path / "a.zip", {"K.csv": "1", "M.mtx": MATRIX}), variable="M").A.tolist() == A
 
@@ -58,6 +60,7 @@ def test_several_right_hand_sides_and_several_matrices(tmp_path, caplog):
     ("name", "files", "cause"),
     [
         ("a.zip", {"K.csv": "1", "M.csv": "2"}, "K, M. Choose one by --variable"),
+        ("a.zip", {"K.txt": "1", "K_new.txt": "2"}, "K, K_new. Choose one"),
         ("a.tar", {"README": "1"}, "holds no matrix"),
         ("a.tar", {"m.mtx": MATRIX[:-2]}, "a.tar: m.mtx, line 5: The file ends"),
         ("a.zip", {"m.txt": " " * 10**7}, "nearly all blanks"),

@@ -73,6 +73,14 @@ MATRICES = [
     "Results (n = 2), from [3]\n[kg] [m]\n4 1.5\n2 3",
     "k = [1/m], {draft}\n4 1.5\n2 3",
     "h = [0.1, 0.2]\nx y\n4 1.5\n2 3",
+    "A = [4 1.5;% first\n 2 3 % 2nd\n]; % 2x2",
+    "np.array([[4, 1.5],  #First row\n [2, 3]], dtype='d')  # mod p",
+    "{{4, 1.5}, {2, 3}} // MatrixForm",
+    "4 1.5 // first\n2 3 // second",
+    "A = [4 1.5; 2 3]\nA =\n 4 2\n 2 3",
+    ">> A = [9 1.5; 2 3];\n>> A(1,1) = 4\nA =\n 4 1.5\n 2 3\n>> cond(A)\nans = 2.6180",
+    ">>> A\narray([[4. , 1.5], [2. , 3. ]])\n>>> A.shape\n(2, 2)",
+    "=== A 2 x 2 matrix ===\n4 1.5\n2 3",
     "A 2 x 2 matrix, scaled\n4 1.5\n2 3",
     "$$\\mathbf{A} = \\begin{bmatrix}\n 4 & \\frac{3}{2} \\\\\n 0.2\\times10^1 & \\phantom{-}3 \\\\\\end{bmatrix}.$$",
     "\\[ \\left( \\begin{array}{rr} 4 & 1{,}5 \\\\ 2 & 3 \\end{array} \\right) \\]",
@@ -118,7 +126,15 @@ def test_the_same_system(load, text):
         ("1.0e-03 *\n 1.1000 0\n -0.0700 Inf", [[0.0011, 0], [-0.00007, np.inf]]),
         ("0x1.00000000000001p0 1.5-300", [[1 + Fraction(1, 2**56), 1.5e-300]]),
         ("A =\n1 5 6\n2 7 8\n3 9 1", COUNTED),
-        ("My matrix\n1 5 6\n2 7 8\n3 9 1", COUNTED),
+        (str(pandas.DataFrame([[5, 6], [7, 8], [9, 1]], columns=["x", "y"])), [[5, 6], [7, 8], [9, 1]]),
+        ("torch.tensor([[.1, .2], [.3, .7]], dtype=torch.float)", SINGLE),
+        ("torch.tensor(np.array([[.1, .2], [.3, .7]]))", TENTHS.tolist()),
+        ("tensor([[16777217., inf]])", [[2**24, np.inf]]),
+        ("tensor([[16777217, 1]])", [[2**24 + 1, 1]]),
+        ("A = 2×2 single matrix\n 0.1000 0.2000\n 0.3000 0.7000", SINGLE),
+        ("% by hand\n%% MatrixMarket matrix coordinate real symmetric\n2 2 1\n2 1 5", [[0, 5], [5, 0]]),
+        ("\\begin{array}{c|c} 1 & 2 \\\\ \\hline 3 & 4 \\end{array}", [[1, 2], [3, 4]]),
+        ("\u20101.5 \u20142\n3 4", [[-1.5, -2], [3, 4]]),
         ("0 1 2\n1 0 1\n2 1 0", [[0, 1, 2], [1, 0, 1], [2, 1, 0]]),
         ("1 1 4.5\n2 2 5.5\n3 3 6.5", [[1, 1, 4.5], [2, 2, 5.5], [3, 3, 6.5]]),
         ("2 3 4\n5 6 7\n8 9 10\n11 12 13", np.arange(2, 14).reshape(4, 3).tolist()),
@@ -138,6 +154,22 @@ def test_a_header_option_drops_no_factor_and_no_row(load):
     [
         ("A = np.linalg.inv(np.array([[1, 2], [3, 4]]))", "np.linalg.inv"),
         ("julia> A = [1 2; 3 4];\njulia> A[1, 1] = 5\n5", "line 2"),
+        ("A = sparse([1 2 3], [1 2 3], [4 5 6])", "sparse"),
+        ("A = {{1, 2}, {3, 4}} // Inverse", "// Inverse"),
+        ("np.array([[10, 20], [30, 40]]) // 3", "// 3"),
+        ("np.array([[10, 20], [30, 40]]) % p", "% p"),
+        ("np.array([[1//2, 3], [7//2, 6]])", "//"),
+        ("1 // 2   1 // 3\n1 // 3   1 // 4", "'//' is not a number"),
+        ("\\begin{pmatrix} 1 & 2 \\ 3 & 4 \\end{pmatrix}", "'2 +3' is not a number"),
+        ("\\det\\begin{pmatrix} 1 & 2 \\\\ 3 & 4 \\end{pmatrix}", "det' is not understood"),
+        ("####,1.5\n1,2\n3,4", "'####'"),
+        ("$1.50,$2.00\n1,2\n3,4", "line 1"),
+        ("A = 1.5 -2\n1 2\n3 4", "first row"),
+        ("A = 4×4\n 1 2\n 3 4", "declared 4 × 4"),
+        ("K = EA/L *\n1 2\n3 4", "factor"),
+        ("Matrix A x 1000\n1 2\n3 4", "factor"),
+        ("Stiffness in units of 1e6\n1 2\n3 4", "factor"),
+        ("int8([0x1p+99999 2])", "not of the type int8"),
         ("A = hilb(3)", "hilb"),
         ("r 1 2\ns 3 4\nA =\n5 6\n7 8", "several arrays"),
         ("A = diag([1 2 3])", "diag"),
@@ -215,6 +247,10 @@ NUMBERED = np.array([[0, 1, 2, 3], [1, 4, 1, 0], [2, 1, 4, 1], [3, 0, 1, 4]])
             [[1, 1, 4], [1, 2, 5], [2, 1, 6], [2, 2, 7]],
         ),
         ("2 2 3\n1 1 4\n2 1 5\n2 2 6", "--triplets", {"triplets": True, "header": True}, [[4, 0], [5, 6]]),
+        ("1 1 4\n3 3 5", "--triplets", {"triplets": True}, [[4, 0, 0], [0, 0, 0], [0, 0, 5]]),
+        ("My matrix\n1 5 6\n2 7 8\n3 9 1", "--no-labels", {"labels": False}, COUNTED),
+        (str(pandas.DataFrame(A, [20, 10], ["x", "y"])), "--labels", {"labels": True}, A),
+        ("Year,2020,2021\np,4,1.5\nq,2,3", "--header", {"header": True}, A),
         (NUMBERED, "--header --labels", {"header": True, "labels": True}, NUMBERED[1:, 1:].tolist()),
         (NUMBERED * 1.0, "--no-header", {"header": False}, NUMBERED.tolist()),
     ],
@@ -231,6 +267,12 @@ def test_triplets_on_the_command_line(cli, tmp_path):
     (tmp_path / "b.txt").write_text("12 15 18")
     found = cli("compare", tmp_path / "a.txt", "--triplets", "--max-order", 3, "--rhs", tmp_path / "b.txt", "--json")
     assert np.round(json.loads(found)["full"]["x"], 12).tolist() == [1, 1, 1]
+
+
+def test_triplets_that_are_asked_for(load):
+    assert load("[[1, 1, 4], [1, 2, 1.5], [2, 1, 2], [2, 2, 3]]", triplets=True).A.tolist() == A
+    with pytest.raises(fp.InputError, match="3 columns"):
+        load("1 1\n2 2\n1 2\n3 3", triplets=True)
 
 
 def test_variables(load, tmp_path):

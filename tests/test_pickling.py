@@ -48,7 +48,7 @@ def results():
         "backward_error": fp.backward_error([[1]], [1], [1 + Fraction(1, 3 * 2**2000)]),
         "Algorithm": [F.exact(X, bits=90), F.full(X, 70), F.model(X, 70), F.estimate(X, 70)],
         "diagnose": [fp.diagnose(np.log, X, "fp128"), fp.search(np.log1p, 1.0, 24, budget=3)],
-        "problems": [fp.load("hilbert:3"), fp.gallery.skeel3(X)],
+        "problems": [fp.load("hilbert:3"), fp.gallery.skeel3(X), fp.gallery.kahan(2, mpmath.mpf(X, prec=99))],
         "sweep": fp.sweep("hilbert:3", [fp.Format(1200, emax=9999), 60]),
     }
 

@@ -71,7 +71,8 @@ def _matrix(build: Callable[_P, Any]) -> Callable[_P, Problem]:
         made = build(*call.args)  # type: ignore[call-arg]
         A, b = made if isinstance(made, tuple) else (made, None)
         name = ":".join([build.__name__, written(given[first]), *changed])
-        return Problem(name, _simplest(A), None if b is None else _simplest(b), dict(given))
+        kept = {key: ratio.to_mpf(ratio.exact(x)) if hasattr(x, "_mpf_") else x for key, x in given.items()}
+        return Problem(name, _simplest(A), None if b is None else _simplest(b), kept)
 
     return problem
 

@@ -46,7 +46,8 @@ def system(paths: list[str], read: Callable[[str, bool], System], wanted: str | 
     stems = [stem(path) for path in paths]
     named = {path if stems.count(name) > 1 else name: path for name, path in zip(stems, paths, strict=True)}
     if wanted is None:
-        mains = [name for name in named if not any(name.startswith(f"{other}_") for other in named)]
+        owners = [f"{name}_" for name, path in named.items() if re.search(r"\.(mtx|rb|mat)\b", path)]
+        mains = [name for name in named if not name.startswith(tuple(owners)) and name not in (f"{x}_b" for x in named)]
         mains = ["A"] if sorted(mains) == ["A", "b"] else mains
         if len(mains) != 1:
             raise several(mains, is_vector) if mains else InputError("The archive holds no matrix.")

@@ -54,7 +54,8 @@ def _archive(raw: bytes, source: str, hints: Hints, is_vector: bool, is_member: 
             for path in (path for path in members if path.endswith(".xml")):
                 unpacked(path)  # openpyxl would unpack them without a limit.
             return system_of(spreadsheet.variables(raw, hints, is_vector), hints.variable, is_vector)
-        if archive.is_zip(raw) and any(path.endswith(".npy") for path in members):
+        endings = {os.path.splitext(path)[1] for path in members}
+        if archive.is_zip(raw) and ".npy" in endings and not endings & {".csv", ".txt", ".mtx", ".mat"}:
             return system_of(containers.npz(raw), hints.variable, is_vector)
         if {"mimetype", "[Content_Types].xml"} & members.keys():
             raise InputError("It is a document or a spreadsheet of a kind that is not read. Save it as .xlsx or CSV.")

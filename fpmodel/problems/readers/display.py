@@ -22,6 +22,7 @@ _HEADS = [
     for pattern in (
         rf"{_SIZE} (?P<type>[\w.]++[{{(].*:)",  # Julia
         rf"{_SIZE} (?P<type>(?:sparse )?\w++) (?:matrix|array|(?:row|column) vector)(?: \(.*\))?",  # MATLAB
+        rf"{_SIZE}(?: (?P<type>single|u?int\d++))?",  # its Live Editor
         r"(?:Diagonal|Permutation) Matrix",  # Octave
         r"Compressed Column Sparse \(rows = (?P<m>\d{1,9}), cols = (?P<n>\d{1,9}), nnz = (?P<count>\d{1,9}).*",
         r"<.* sparse (?:array|matrix) of dtype '(?P<type>\w++)'",  # SciPy

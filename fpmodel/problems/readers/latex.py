@@ -3,6 +3,7 @@
 import re
 
 from ...arithmetic.errors import InputError
+from .literal import not_understood
 from .numbers import entry
 from .rows import Line
 from .text import Fault
@@ -27,19 +28,19 @@ def as_brackets(lines: list[Line]) -> list[Line]:
         what = "is a determinant or a norm" if other[1].lower() == "vmatrix" else "is not read, or is not ended"
         raise Fault(first + text.count("\n", 0, other.start()), f"{other[0]} {what}. Give a pmatrix or a bmatrix.")
     text = re.sub(r"\\(?:mathbf|bm|boldsymbol|vec)\{(\w+)\}", r"\1", _LAYOUT.sub(" ", _SPACE.sub(" ", text)))
+    if other := re.search(r"\\[^\s\[]*", text):
+        raise not_understood(first + text.count("\n", 0, other.start()), other[0])
     text = re.sub(r"(?<=\])[ \t]*+\.[ \t]*+$", "", text, flags=re.MULTILINE)  # the end of a sentence
     return [(line, part) for line, part in enumerate(text.split("\n"), first) if part.strip()]
 
 
 def _brackets(match: re.Match[str], line: int) -> str:
-    columns = re.sub(r"[^lcr|]", "", match[2] or "").strip("|")
-    rows = []
+    has_blocks = re.search(r"&.*\\hline.*&", match[3], re.DOTALL)  # Then a bar parts blocks, and not A from b.
+    columns, rows = "" if has_blocks else re.sub(r"[^lcr|]", "", match[2] or "").strip("|"), []
     for row in re.split(r"\\\\(?:\[[\d.]++\w\w\])?", match[3]):
-        cells = [
-            _number("".join(cell.split()), line)
-            for cell in _SPACE.sub("", row).split("&")
-            if _SPACE.sub("", row).strip()
-        ]
+        # A space between two numbers stays, so that they are refused and not joined.
+        row = re.sub(r"(?<![\d.\s])\s++|(?<=[\d.])\s++(?![\d.+-])", "", _SPACE.sub(" ", row))
+        cells = [_number(cell, line) for cell in row.split("&")] if row else []
         if cells and columns.count("|") == 1:
             cells.insert(columns.index("|"), "|")
         rows.append(" ".join(cells))

@@ -25,7 +25,7 @@ ASSIGNMENT = rf"\s*+(?:({NAME})\s*+(?::?=(?!=)|<-))"
 _CONSTRUCTORS = re.compile(
     r"(\w+\.)*(as)?(any|contiguous|fortran|device|nd)?(array|matrix|mat)|(\w+\.)*(as_|double)?tensor|(\w+\.)*constant"
     r"|(\w+\.)*(cs[rc]|coo|lil|dok|bsr|dia)_(array|matrix)|(\w+\.)*(dataframe|series|vector|immutablematrix)"
-    r"|full|sparse|sym|gpuarray",
+    r"|full|sparse|sym|vpa|gpuarray",
     re.IGNORECASE,
 )
 _TYPES = re.compile(r"(\w+\.)*(b?float\d++|u?int\d++|complex\d*+|float|int|single|double|half|logical)", re.IGNORECASE)
@@ -64,14 +64,18 @@ def parse(text: str, line: int, is_vector: bool) -> tuple[str | None, System]:
     if not start:
         raise not_understood(line, re.split(r"[\[{]", text[place:])[0] if text[place:].strip() else text)
     first = line + text.count("\n", 0, start.end())
-    group, place = _groups(text, start.end() - 1, first)
+    group, place = _groups(text, start.end() - 1, first, joins=not calls)
     A, b = _matrix(group, first, is_vector or any(map(_is_python, calls)))
+    body = text[start.end() : place]
+    if "//" in body and any(map(_is_python, calls)):
+        raise not_understood(first, "//")
+    default = "float32" if calls and _SINGLE_BY_DEFAULT.fullmatch(calls[-1]) and re.search("[.eE]", body) else None
     last = line + text.count("\n", 0, place)
     try:
         if b is not None and (calls or start[1] or text[place:].strip()):
             raise InputError("A matrix with a bar must stand alone.")
         return assignment and assignment[1], (
-            _finished(of_type(A, start[1]) if start[1] else A, calls, text[place:]),
+            _finished(of_type(A, start[1]) if start[1] else A, calls, text[place:], default),
             b,
         )
     except _Unknown as unknown:
@@ -89,22 +93,23 @@ def _is_python(call: str) -> bool:
     return "." in call or call.lower().endswith(("array", "tensor"))
 
 
-def _finished(A: NDArray[Any], calls: list[str], rest: str) -> NDArray[Any]:
-    """Take what follows the brackets: the other arguments of each call, from the innermost out."""
+def _finished(A: NDArray[Any], calls: list[str], rest: str, default: str | None) -> NDArray[Any]:
+    """Take what follows the brackets: the other arguments of each call, from the innermost out.
+
+    `default` is the type that the innermost gives to decimals unless it is told another.
+    """
     A, place = _postfixes(A, rest, 0)
     for call in reversed(calls):
-        kind = call if _TYPES.fullmatch(call) else None
+        kind, default = call if _TYPES.fullmatch(call) else default, None
         while argument := _ARGUMENT.match(rest, place):
             key, value = argument.groups()
-            if key == "dtype" or (key is None and _is_python(call) and value[0] != "(" and not value[0].isdigit()):
+            if key == "dtype" or (key is None and _is_python(call) and re.match(r"""['"A-Za-z]""", value)):
                 kind = value.removeprefix("np.").removeprefix("dtype(").removesuffix(")")
             elif not (key in _HARMLESS or (key in ("shape", "size") and _is_shape(value, A))):
-                raise _Unknown(argument[0].strip(" ,"))
+                raise _Unknown(f"{call}(..., {key}={value})" if key else f"{call}(..., ...)")
             place = argument.end()
         if not (closing := re.compile(r"\s*+,?\s*+\)").match(rest, place)):
             raise _Unknown(rest[place:].strip() or f"{call}(")
-        if kind is None and _SINGLE_BY_DEFAULT.fullmatch(call) and (A % 1 != 0).any():
-            kind = "float32"
         A, place = _postfixes(of_type(A, kind) if kind else A, rest, closing.end())
     if rest[place:].strip():
         raise _Unknown(rest[place:])
@@ -121,8 +126,8 @@ def _postfixes(A: NDArray[Any], rest: str, place: int) -> tuple[NDArray[Any], in
     return A, place
 
 
-def _groups(text: str, place: int, line: int) -> tuple[_Group, int]:
-    """The brackets that open here, and where they end. Several pairs in a row, as mpmath prints, are rows."""
+def _groups(text: str, place: int, line: int, joins: bool) -> tuple[_Group, int]:
+    """The brackets that open here, and where they end. With `joins`, several pairs are rows, as mpmath prints them."""
     found, stack = list[tuple[int, Any]](), list[tuple[str, _Group]]()
     while token := _TOKEN.match(text, place):
         word, place = token[1], token.end()
@@ -135,7 +140,7 @@ def _groups(text: str, place: int, line: int) -> tuple[_Group, int]:
             if stack.pop()[0] != word:
                 raise Fault(line, f"The bracket {word} closes one of another kind.")
             if not stack:
-                if not (gap := re.compile(r"\s*+[,;]?\s*+(?=[\[{])").match(text, place)):
+                if not joins or not (gap := re.compile(r"\s*+[,;]?\s*+(?=[\[{])").match(text, place)):
                     return found[0][1] if len(found) == 1 else _Group(found), place
                 place, line, found = gap.end(), line + gap[0].count("\n"), [*found, (line, "\n")]
         elif word == "\n" or not (word.isspace() or word.endswith("\n")):

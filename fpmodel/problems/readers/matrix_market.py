@@ -16,6 +16,10 @@ from .coordinates import Coordinates
 from .numbers import number, whole_number
 
 _USUAL = "%%MatrixMarket matrix coordinate real general"
+# Comments may come before it, and a space after its %%.
+_BANNER = re.compile(
+    r"(?i)\s*+(?:%(?!%*+ ?matrixmarket).*+\s*+)*+%++ ?matrixmarket(?= ++(?:matrix|vector)\b)|\s*+%++matrixmarket"
+)
 _FIELDS = {name: name for name in ("real", "integer", "pattern", "complex")}
 _FIELDS |= {"double": "real", "float": "real", "unsigned-integer": "integer"}
 _MANY = 500  # Fewer entries are not worth importing SciPy for.
@@ -32,8 +36,10 @@ class _Records:
     """The words of each line that has any. `line` and `end` tell where the last one was."""
 
     def __init__(self, text: str, first: int) -> None:
-        self.text, self.line, self.end = text, first, 0
-        self._lines = enumerate(re.finditer(r"[^\n]*\n?", text), first)
+        """They begin behind the banner's first word."""
+        start = banner.end() if (banner := _BANNER.match(text)) else 0
+        self.text, self.line, self.end = text, first + text.count("\n", 0, start), 0
+        self._lines = enumerate(re.compile(r"[^\n]*\n?").finditer(text, start), self.line)
 
     def __iter__(self) -> Iterator[list[str]]:
         for line, match in self._lines:
@@ -46,7 +52,7 @@ class _Records:
 
 
 def has_banner(text: str) -> bool:
-    return bool(re.match(r"\s*+%++matrixmarket", text, re.IGNORECASE))
+    return bool(_BANNER.match(text))
 
 
 def parse(text: str, source: str, first: int = 1) -> NDArray[Any]:
@@ -91,7 +97,7 @@ def _header(words: list[str]) -> _Header:
 
 
 def _matrix(records: _Records) -> NDArray[Any]:
-    header = _header(records.next())
+    header = _header(["%%MatrixMarket", *records.next()])
     sizes = [whole_number(word) for word in records.next()]
     names = ["rows", *["columns"] * (not header.is_vector), *["entries"] * (header.layout == "coordinate")]
     if len(sizes) != len(names) or min(sizes) < 0:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...arithmetic.errors import InputError
+from ...arithmetic.errors import InputError, written
 from ...arithmetic.formats import Format
 from ...arithmetic.public import Arithmetic
 from ..problem import entries
@@ -20,6 +20,8 @@ _NO_LETTER = re.compile(r"([+-]?\d?\.\d++)([+-][1-9]\d\d)", _FLAGS)  # Fortran d
 _HEXADECIMAL = re.compile(r"([+-]?)0x(?=\.?[\da-f])([\da-f]*+)\.?([\da-f]*+)p([+-]?\d{1,5})", _FLAGS)
 _FRACTION = re.compile(r"([+-]?\d++)\s*+//?\s*+(\d++)", _FLAGS)
 _LONG_INTEGER = re.compile(r"[+-]?\d{16,}+", _FLAGS)
+_CODES = {"e": "float16", "f": "float32", "d": "float64", "f2": "float16", "f4": "float32", "f8": "float64"}
+_CODES |= {"float": "float64", "float_": "float64", "i": "int", "l": "int"}  # NumPy's short names of types
 
 
 def number(word: str) -> float:
@@ -66,7 +68,7 @@ def matrix_of(rows: Sequence[Sequence[Any]]) -> NDArray[Any]:
 def of_type(values: NDArray[Any], name: str) -> NDArray[Any]:
     """The numbers that were printed, given their type in NumPy, PyTorch, MATLAB or Julia."""
     kind = name.strip("'\"").rpartition(".")[2].lstrip("<>=").lower()
-    kind = {"f2": "float16", "f4": "float32", "f8": "float64", "float": "float64", "float_": "float64"}.get(kind, kind)
+    kind = "float32" if name == "torch.float" else _CODES.get(kind, kind)
     if re.fullmatch(r"c?omplex.*|c\d+|c(double|float|single)", kind):
         raise InputError("The matrix is complex, and only real matrices are supported.")
     if re.fullmatch(r"u?(int|long|short|byte)(\d*|[_cp])|[iu][1248]|bool_?|logical|bigint", kind):
@@ -75,7 +77,9 @@ def of_type(values: NDArray[Any], name: str) -> NDArray[Any]:
         is_bounded = bits or kind.startswith(("bool", "logical"))
         for x in values.ravel().tolist():
             if x % 1 or (is_bounded and not low <= x < low + count):
-                raise InputError(f"The entry {float(x):g} is not of the type {name}, and would be changed.")
+                raise InputError(
+                    f"The entry {written(x).removesuffix('.0')[:40]} is not of the type {name}, and would be changed."
+                )
         return np.asarray(values + 0)  # An integer has no negative zero.
     if kind in ("object", "o", "any", "real", "rational", "bigfloat"):
         return values

@@ -26,6 +26,7 @@ _WORDS_IN_BRACKETS = re.compile(r"(?:[^\[{]*+[\[{](?:1/)?(?!nan|inf)[^\W\d][^\s\
 _IDLE = re.compile(r"\s*+(?:(?:from [\w.]++ )?import [\w., *]++|using [\w, ]++|(?:clc|clear|close|format)\b[a-z ]*+)")
 _ASKING = re.compile(rf"\s*+(?:(?:print|disp|display)\()?({NAME})\)?\s*+")
 _SCALAR = re.compile(rf"{ASSIGNMENT}\s*+(\S++)\s*+")
+_ONE_VALUE = re.compile(rf"{ASSIGNMENT}?\s*+(?:[^\s,;]++|\([\d, ]*+\))\s*+")
 _NUMBER = r"[\d.]++(?:e[+-]?\d++)?"
 _COMPLEX = re.compile(
     rf"(?<![\w.]){_NUMBER}(?:[ij]|im|\s*+\*\s*+I)\b|\({_NUMBER},[+-]?{_NUMBER}\)\s*+\([+-]?{_NUMBER},|\bmpc\(", re.ASCII
@@ -100,6 +101,8 @@ def _following(part: _Part, text: str) -> tuple[_Part | None, str]:
         return _Part("command", []), text[prompt.end() :]
     if name := re.fullmatch(rf"{ASSIGNMENT}\s*+(?:\.\.\.\s*+)?", text):
         return _Part("text", [], name[1]), ""
+    if name := re.match(rf"{ASSIGNMENT}\s*+(?=\d++×\d++)", text):  # as MATLAB's Live Editor has it
+        return _Part("text", [], name[1]), text[name.end() :]
     if not _has_brackets(text):
         return None if part.kind == "text" else _Part("text", []), text
     if part.kind == "brackets" and text.lstrip()[0] in "[{":  # A pair of brackets for each row.
@@ -159,10 +162,12 @@ class _Session:
                 try:
                     is_echo &= self._command(part)  # What is printed has fewer digits than what was typed.
                 except Fault as fault:
-                    if self._found and (not prints or self._may_change(part.text())):
+                    if prints and after and after.name in self._found:  # It is shown as it now is.
+                        del self._found[after.name]
+                    elif self._found and (not prints or self._may_change(part.text())):
                         raise
                     is_echo, unknown = False, unknown if prints else unknown or fault
-            elif is_echo:
+            elif is_echo or self._is_aside(before, part):
                 is_echo = False
             elif before and before.kind == "command" and _is_printed_by(before, part):
                 asked = _ASKING.fullmatch(before.text())
@@ -180,6 +185,14 @@ class _Session:
         if unknown:
             raise unknown
         return self._found
+
+    def _is_aside(self, before: _Part | None, part: _Part) -> bool:
+        """Is this only the echo of the statement before it, or a command's scalar result or shape?"""
+        if not (before and self._found and part.kind == "text" and _is_printed_by(before, part)):
+            return False
+        if before.kind == "brackets":
+            return part.name is not None and part.name == list(self._found)[-1]
+        return before.kind == "command" and not part.name and bool(_ONE_VALUE.fullmatch(part.text()))
 
     def _may_change(self, command: str) -> bool:
         """As A[1, 1] = 5 does, or a function of Julia whose name ends in !."""
@@ -199,15 +212,21 @@ class _Session:
         hints, first = self._hints, re.findall(r"[^\s,;|]+", part.lines[0][1])
         if part.name and hints.header and not counts(first):  # The name is the header that was meant.
             hints = hints._replace(header=None)
-        A = display.parse(part.lines)
-        system = table.parse(part.lines, hints, self._is_vector or name == "b") if A is None else (A, None)
-        return self._add(part.lines[0][0], name, system)
+        line, A = part.lines[0][0], display.parse(part.lines)
+        if A is not None:
+            return self._add(line, name, self._arranged(line, name, (A, None)))
+        return self._add(line, name, table.parse(part.lines, hints, self._is_vector or name == "b"))
+
+    def _arranged(self, line: int, name: str | None, system: System) -> System:
+        if not self._hints.triplets or self._is_vector or name == "b":
+            return system
+        return table.of_triplets(system[0], line, self._hints), system[1]
 
     def _brackets(self, part: _Part, name: str | None) -> None:
         for line, text in _statements(part):
             if not self._scalar(line, text):
                 own, system = literal.parse(text, line, self._is_vector)
-                self._add(line, own or name, system)
+                self._add(line, own or name, self._arranged(line, own or name, system))
 
     def _plain_statements(self, part: _Part) -> None:
         """Beside a matrix in brackets, every line is a statement."""

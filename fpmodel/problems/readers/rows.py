@@ -9,9 +9,14 @@ from .variables import Hints
 
 Line = tuple[int, str]  # with its number in the file
 
+# Excel's errors, such as #N/A and ####, are cells, and "5 % 6" has percentages.
 _COMMENT = re.compile(
-    r'^\s*+"?(#(?!N/A|[A-Z/0]+[!?])|%|!|//|```).*'  # Excel's errors, such as #N/A, are cells.
-    r"|(\s|(?<=\])|(?<=\];))(#(?![A-Z])|%(?=\s*+[^\s\d,;+-])).*|\s//.*"
+    r'^\s*+"?(#(?!N/A|NV\b|[A-Z/0]+[!?]|##++[,;\t]\S)|%|!|//|```).*'
+    r"|(\s|(?<=[\];]))(#(?![A-Z][A-Z/]|#++[,;\t])|%(?=\s*+([^\s\d,;+-]|\d++[a-df-z]))).*|(?<=\];)\s*+%.*|\s//.*"
+)
+# Python's floor division and remainder, and Mathematica's way to apply a function, look like comments.
+_OPERATOR = re.compile(
+    r"([\]})]\s++//\s*+(?!MatrixForm\s*+;?\s*+$)|(\)|\]\])\s++%\s*+)[\w.\[\]]++\s*+(;?\s*+$|//)|\d\s++//\s*+\d++(\s++\d|\s*+$)"
 )
 _BLOCK_COMMENT = re.compile(r"(?ms)^[ \t]*+[%#]\{[ \t]*+$.*?(^[ \t]*+[%#]\}[ \t]*+$|\Z)|^#=\s.*?(=#|\Z)")
 _NUMERIC = re.compile(r"[+-]?[.,]?\d.*|[+-]?(inf|infinity|nan)|n/?a|null|none|#.*|[-?.]+", re.IGNORECASE | re.DOTALL)
@@ -23,8 +28,13 @@ def without_comments(text: str) -> list[Line]:
         text = _BLOCK_COMMENT.sub(lambda match: "\n" * match[0].count("\n"), text)
     lines = text.split("\n")
     if marks := [mark for mark in "#%!/`" if mark in text]:
-        lines = [_COMMENT.sub("", line) if any(mark in line for mark in marks) else line for line in lines]
+        lines = [_uncommented(line) if any(mark in line for mark in marks) else line for line in lines]
     return [(number, line) for number, line in enumerate(lines, 1) if line and not line.isspace()]
+
+
+def _uncommented(line: str) -> str:
+    comment, operator = _COMMENT.search(line), _OPERATOR.search(line)
+    return line if not comment or (operator and operator.start() < comment.start()) else line[: comment.start()]
 
 
 def is_text(cell: str) -> bool:

@@ -60,18 +60,20 @@ def from_rows(rows: list[Row], hints: Hints, is_vector: bool, has_semicolons: bo
     body = margins.body_of(rows, hints, is_vector)
     values = _numbers(body, hints, has_semicolons)
     if hints.triplets:
-        if hints.header is None and margins.has_size_line(values):
-            raise Fault(
-                body.rows[0].line, "The first row may give the sizes, and no entry. Say --header or --no-header."
-            )
-        try:
-            return from_triplets(values)
-        except InputError as error:
-            raise type(error)(f"line {body.rows[0].line}: {error}") from None
+        return of_triplets(values, body.rows[0].line, hints)
     if hints.triplets is None:
         margins.refuse_triplets(values, body)
     check_order("The table", *values.shape)
     return values
+
+
+def of_triplets(values: NDArray[Any], line: int, hints: Hints) -> NDArray[Any]:
+    if hints.header is None and margins.has_size_line(values):
+        raise Fault(line, "The first row may give the sizes, and no entry. Say --header or --no-header.")
+    try:
+        return from_triplets(values)
+    except InputError as error:
+        raise type(error)(f"line {line}: {error}") from None
 
 
 def plain(lines: list[Line]) -> NDArray[Any]:

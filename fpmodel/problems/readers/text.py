@@ -20,7 +20,7 @@ _MARKS += [(codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16")]
 _PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 # What word processors and spreadsheets put in place of minus signs, spaces and quotes; and marks that show nothing.
 _PLAIN = dict(zip("\u2212\u2013\u00a0\u202f\u2009\u201c\u201d\x85\u2028", '--   ""\n\n', strict=True))
-_PLAIN |= dict.fromkeys("\ufeff\u200b\u200e\u200f\x1a", "")
+_PLAIN |= dict.fromkeys("\u2010\u2011\u2012\u2014", "-") | dict.fromkeys("\ufeff\u200b\u200e\u200f\x1a", "")
 
 WHITESPACE = b" \t\n\r\f\v"
 _CHUNK = 2**21
