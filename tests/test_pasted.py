@@ -81,6 +81,7 @@ MATRICES = [
     ">> A = [9 1.5; 2 3];\n>> A(1,1) = 4\nA =\n 4 1.5\n 2 3\n>> cond(A)\nans = 2.6180",
     ">>> A\narray([[4. , 1.5], [2. , 3. ]])\n>>> A.shape\n(2, 2)",
     "=== A 2 x 2 matrix ===\n4 1.5\n2 3",
+    "matrix([4, 1.5], [2, 3])",
     "A 2 x 2 matrix, scaled\n4 1.5\n2 3",
     "$$\\mathbf{A} = \\begin{bmatrix}\n 4 & \\frac{3}{2} \\\\\n 0.2\\times10^1 & \\phantom{-}3 \\\\\\end{bmatrix}.$$",
     "\\[ \\left( \\begin{array}{rr} 4 & 1{,}5 \\\\ 2 & 3 \\end{array} \\right) \\]",

@@ -64,7 +64,9 @@ def parse(text: str, line: int, is_vector: bool) -> tuple[str | None, System]:
     if not start:
         raise not_understood(line, re.split(r"[\[{]", text[place:])[0] if text[place:].strip() else text)
     first = line + text.count("\n", 0, start.end())
-    group, place = _groups(text, start.end() - 1, first, joins=not calls)
+    group, place = _groups(
+        text, start.end() - 1, first, joins=calls in ([], ["matrix"])
+    )  # Maxima has matrix([1], [2]).
     A, b = _matrix(group, first, is_vector or any(map(_is_python, calls)))
     body = text[start.end() : place]
     if "//" in body and any(map(_is_python, calls)):
