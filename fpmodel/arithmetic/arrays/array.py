@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputTypeError, choice
 from ..formats import Format
-from ..host_mode import in_default_mode, methods_in_default_mode
+from ..host_mode import in_default_mode, is_default, methods_in_default_mode
 from ..public import as_arithmetic
 from .domain import BASIC, SUMMATIONS, Domain, Rounded, Sums
 
@@ -251,6 +251,8 @@ def _scalar_operator(name: str, ufunc: Any, reflected: bool) -> Callable[..., An
     general = _operator(ufunc, reflected)
 
     def method(self: "Scalar", other: Any) -> Any:
+        if not is_default():  # A decorator would double the time of an operation.
+            return in_default_mode(method)(self, other)
         domain, kind = self._domain, type(other)
         if kind is Scalar and (
             other._domain is domain or (not other._domain.sealed and domain.agrees_with(other._domain))
@@ -267,7 +269,6 @@ def _scalar_operator(name: str, ufunc: Any, reflected: bool) -> Callable[..., An
     return method
 
 
-@methods_in_default_mode
 class Scalar(Value):
     """Like NumPy's scalars, it is a copy and cannot be changed."""
 

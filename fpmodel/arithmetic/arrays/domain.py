@@ -154,6 +154,7 @@ class Rounded(Domain):
         self.name, self.compiled = ", ".join([format.name, *traits]), fits_binary64(format)
         # Between these limits, Python's own arithmetic and one more rounding can give the right result.
         self._low, self._high, self._spare = math.inf, 0.0, 52 - format.precision
+        self._precision, self._mode = format.precision, MODES[fl.rounding]
         self._is_harmless = fl.rounding == "nearest" and (format.precision <= 25 or format == NAMED["fp64"])
         if self.compiled and not self._is_random:
             self._low, self._high = 2.0 ** max(format.emin, -900), 2.0 ** min(format.emax, 900)
@@ -171,7 +172,7 @@ class Rounded(Domain):
         if self._low <= abs(x) < self._high and abs(x) <= 2**53:
             if self._is_harmless:
                 return self._nearest(float(x))
-            if math.ldexp(math.frexp(x)[0], self.fl.format.precision).is_integer():
+            if math.ldexp(math.frexp(x)[0], self._precision).is_integer():
                 return float(x)
         return self._exactly("convert", ratio.exact(x))
 
@@ -210,7 +211,7 @@ class Rounded(Domain):
 
     def _off_the_jumps(self, x: float) -> float:
         """fl(x), unless x lies where fl jumps: only there can its own rounding have mattered. Then 0."""
-        (fraction, exponent), p, mode = math.frexp(x), self.fl.format.precision, MODES[self.fl.rounding]
+        (fraction, exponent), p, mode = math.frexp(x), self._precision, self._mode
         count, rest = divmod(math.ldexp(abs(fraction), p), 1)
         if rest in (0, 0.5):
             return 0.0
