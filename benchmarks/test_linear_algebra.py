@@ -15,6 +15,7 @@ import fpmodel as fp
 UNUSUAL = {
     "fp16 without subnormals": fp.Format.of("fp16", subnormals=False),
     "fp32 without subnormals": fp.Format.of("fp32", subnormals=False),
+    "fp16 flushing": fp.Format.of("fp16", subnormals="flush"),
     "40 without subnormals": fp.Format(40, subnormals=False),
     "e4m3 saturating": fp.Format.of("e4m3", overflow="saturate"),
 }
@@ -25,7 +26,7 @@ UNUSUAL = {
     [
         *((format, "nearest", 2.5) for format in ("fp16", "bf16", "fp32", "fp64")),
         *((format, "nearest", 5) for format in ("tf32", 20, 25, "e4m3 saturating")),
-        *((format, "nearest", 5) for format in ("fp16 without subnormals", "fp32 without subnormals")),
+        *((format, "nearest", 5) for format in ("fp16 without subnormals", "fp32 without subnormals", "fp16 flushing")),
         *((format, "nearest", 15) for format in (40, "40 without subnormals")),
         ("fp16", "up", 15),
         (40, "zero", 15),
