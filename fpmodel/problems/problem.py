@@ -12,6 +12,8 @@ from ..arithmetic.errors import InputError, written
 from ..arithmetic.limits import check_limit
 from ..arithmetic.ratio import Ratio
 
+IS_COMPLEX = "The matrix is complex, and only real matrices are supported."
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -33,7 +35,7 @@ def check_order(name: str, *sizes: int) -> None:
 def entries(array: NDArray[Any]) -> NDArray[Any]:
     """Real numbers as a problem holds them: float64 if that loses nothing, and else Fractions."""
     if is_complex(array):
-        raise InputError("The matrix is complex, and only real matrices are supported.")
+        raise InputError(IS_COMPLEX)
     data = as_data(array, "The matrix")
     if data.dtype != object:
         return data

@@ -16,7 +16,7 @@ import numpy as np
 
 from ...arithmetic.errors import InputError
 from ...arithmetic.limits import check_limit
-from ..problem import check_order, entries
+from ..problem import IS_COMPLEX, check_order, entries
 from .coordinates import Coordinates
 from .variables import System, Variable, Variables
 
@@ -145,7 +145,7 @@ def _hdf5(raw: bytes) -> Variables:
 def _hdf5_variable(item: Any) -> Variable:
     def values(dataset: Any) -> Any:
         if dataset.dtype.names:
-            raise InputError("The matrix is complex, and only real matrices are supported.")
+            raise InputError(IS_COMPLEX)
         if dataset.external or dataset.is_virtual:
             raise InputError("Its numbers lie in other files, which are not read.")
         check_limit("bytes", dataset.nbytes, "The array")

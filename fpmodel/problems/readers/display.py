@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...arithmetic.errors import InputError
-from ..problem import check_order, entries
+from ..problem import IS_COMPLEX, check_order, entries
 from . import table
 from .coordinates import from_triplets
 from .margins import check_title
@@ -75,7 +75,7 @@ def _matrix(lines: list[Line], facts: dict[str, str]) -> NDArray[Any]:
     )
     kind = _TYPE.search(facts.get("type", ""))
     if kind and kind[0].lower() == "complex":
-        raise InputError("The matrix is complex, and only real matrices are supported.")
+        raise InputError(IS_COMPLEX)
     if facts.get("type", "").endswith(":"):  # Julia has a dot for a zero that is not stored, and f for float32's e.
         lines = [(line, re.sub(r"(?<=\d)f(?=-?\d)", "e", text.replace("⋅", "0"))) for line, text in lines]
     A = _by_entries(lines, facts, shape) if _ENTRY.fullmatch(lines[0][1]) else _by_columns(lines, facts.get("factor"))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ...arithmetic.errors import InputError, choice
 from ...arithmetic.limits import TooLarge
-from ..problem import check_order, entries
+from ..problem import IS_COMPLEX, check_order, entries
 from . import bulk
 from .coordinates import Coordinates
 from .numbers import number, whole_number
@@ -90,7 +90,7 @@ def _header(words: list[str]) -> _Header:
         choice("symmetry", words[4], ("general", "symmetric", "skew-symmetric", "hermitian")),
     )
     if header.field == "complex":
-        raise InputError("The matrix is complex, and only real matrices are supported.")
+        raise InputError(IS_COMPLEX)
     if header.field == "pattern" and header.layout == "array":
         raise InputError("A pattern must be in coordinate layout, not an array.")
     return header

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ...arithmetic.errors import InputError, written
 from ...arithmetic.formats import Format
 from ...arithmetic.public import Arithmetic
-from ..problem import entries
+from ..problem import IS_COMPLEX, entries
 
 _FLAGS = re.IGNORECASE | re.ASCII
 _DECIMAL = re.compile(r"[+-]?(\d++\.?\d*+|\.\d++)([ed][+-]?\d++)?|[+-]?(inf|infinity|nan)", _FLAGS)
@@ -70,7 +70,7 @@ def of_type(values: NDArray[Any], name: str) -> NDArray[Any]:
     kind = name.strip("'\"").rpartition(".")[2].lstrip("<>=").lower()
     kind = "float32" if name == "torch.float" else _CODES.get(kind, kind)
     if re.fullmatch(r"c?omplex.*|c\d+|c(double|float|single)", kind):
-        raise InputError("The matrix is complex, and only real matrices are supported.")
+        raise InputError(IS_COMPLEX)
     if re.fullmatch(r"u?(int|long|short|byte)(\d*|[_cp])|[iu][1248]|bool_?|logical|bigint", kind):
         bits = re.fullmatch(r"u?int(\d+)", kind)
         low, count = (0 if kind[0] == "u" else -(2 ** (int(bits[1]) - 1)), 2 ** int(bits[1])) if bits else (0, 2)

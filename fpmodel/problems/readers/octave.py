@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...arithmetic.errors import InputError
-from ..problem import check_order
+from ..problem import IS_COMPLEX, check_order
 from . import table
 from .coordinates import Coordinates, from_triplets
 from .numbers import of_type, whole_number
@@ -87,7 +87,7 @@ def _shape(item: _Saved) -> tuple[int, ...]:
 
 def _read(item: _Saved) -> System:
     if "complex" in item.type:
-        raise Fault(item.line, "The matrix is complex, and only real matrices are supported.")
+        raise Fault(item.line, IS_COMPLEX)
     shape = _shape(item)
     if not _NUMERIC.fullmatch(item.type) or len(shape) not in (0, 2):
         raise Fault(item.line, f"{item.name} is no plain matrix, but of the type {item.type}. Save full({item.name}).")

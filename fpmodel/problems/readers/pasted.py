@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ...arithmetic.errors import InputError
+from ..problem import IS_COMPLEX
 from . import display, latex, literal, table
 from .literal import ASSIGNMENT, NAME, not_understood
 from .margins import NO_NUMBERS, check_title
@@ -63,7 +64,7 @@ def _deeper_cause(lines: list[Line]) -> Fault | None:
     for line, text in lines:
         text = _MORE.sub("", text, 1) if text.startswith(("... ", "   ...:")) else text
         if any(letter in text for letter in "ijI(") and _COMPLEX.search(text):
-            return Fault(line, "The matrix is complex, and only real matrices are supported.")
+            return Fault(line, IS_COMPLEX)
         if _ELIDED.search(text):
             way = "Save it to a file instead, as by np.savetxt or writematrix."
             return Fault(line, f"This is not a whole matrix: entries were left out in printing. {way}")
