@@ -324,3 +324,16 @@ def test_a_resumed_sweep_notices_one_changed_bit_of_a_generated_matrix(spec, tmp
     with pytest.raises(fp.InputError, match=f"{spec} differs.*depend on the processor"):
         fp.sweep(spec, [8, 9], out=tmp_path / "run.jsonl")
     assert (tmp_path / "run.jsonl").read_bytes() == before
+
+
+def test_algorithms_that_differ_only_in_a_constant_have_each_their_own_kappa():
+    """The digest does not see into an mpmath number or a dict. A worker's thread outlives the sweep."""
+
+    def shifted(constants):
+        return fp.Algorithm(lambda x: x - constants["c"], np.exp), 1.0
+
+    problems = {"a": shifted({"c": 0.5}), "b": shifted({"c": fp.fl(0.999, "fp128")})}
+    assert [row["kappa"] for row in fp.sweep(problems, 20).rows] == close([0.5, 0.001])
+    with ThreadPoolExecutor(1) as pool:
+        rows = [fp.sweep({"f": problem}, 20, executor=pool).rows[0] for problem in problems.values()]
+    assert [row["kappa"] for row in rows] == close([0.5, 0.001])

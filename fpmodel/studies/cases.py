@@ -91,8 +91,8 @@ def run_case(case: Case, payload: Any) -> Row:
         return case.blank_row("error", f"{type(error).__name__}: {error}")
 
 
-def _once(case: Case, compute: Callable[[], Any]) -> Any:
-    key = case.label["digest"], *case[2:6]
+def _once(case: Case, token: str, compute: Callable[[], Any]) -> Any:
+    key = token, *case[2:6]
     if getattr(_kept, "key", None) != key:
         forget()
         try:
@@ -106,7 +106,8 @@ def _once(case: Case, compute: Callable[[], Any]) -> Any:
 
 
 def _of_system(case: Case, A: Any, b: Any) -> Row:
-    analysis = _once(case, lambda: Analysis(System(A, b), choose(str(case.method), str(case.pivoting)), case.scale))
+    method = choose(str(case.method), str(case.pivoting))
+    analysis = _once(case, case.label["digest"], lambda: Analysis(System(A, b), method, case.scale))
     c = comparison(analysis, case.arithmetic(), case.steps)
     figures = {f"{name}_{key}": value for name in FIGURES for key, value in vars(getattr(c, name)).items()} | c.terms
     return {name: figures[name] for name in (*FIGURE_COLUMNS, "model_status", "bound_status") if name in figures} | {
@@ -118,7 +119,7 @@ def _of_system(case: Case, A: Any, b: Any) -> Row:
     }
 
 
-def _of_algorithm(case: Case, f: Algorithm, x: Any) -> Row:
+def _of_algorithm(case: Case, f: Algorithm, x: Any, token: str) -> Row:
     cut, bits, fl = case.cut or 1, case.format.precision + 100, case.arithmetic
     exact = _flat(f.exact(x, bits=bits))
 
@@ -134,7 +135,7 @@ def _of_algorithm(case: Case, f: Algorithm, x: Any) -> Row:
         "worst_forward": error(f.model(x, fl(), cut, "worst", bits=bits)),
         "typical_forward": statistics.median_low(map(error, samples)),
         "model_forward": error(f.model(x, fl(), cut, bits=bits)),
-        "kappa": _once(case, lambda: f.kappa(x, cut)),
+        "kappa": _once(case, token, lambda: f.kappa(x, cut)),
     }
     row["model_status"] = "ok" if row["model_forward"] == row["model_forward"] else "not_finite"
     try:

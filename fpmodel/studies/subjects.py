@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import secrets
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -40,9 +41,12 @@ class Subject:
         return isinstance(self.origin, tuple) and isinstance(self.origin[0], Algorithm)
 
     def payload(self) -> Any:
-        """All that a worker needs: (A, b), or the algorithm and its input."""
+        """All that a worker needs: (A, b), or the algorithm, its input and a token for what is computed once.
+
+        The digest cannot serve as that token: it does not see into every object that a function refers to.
+        """
         if self.is_algorithm:
-            return self.origin
+            return *self.origin, secrets.token_hex(8)
         system = _system(self.origin() if callable(self.origin) else self.origin, self.rhs)
         if digest(system) != self.label["digest"]:
             raise InputError(f"{self.label['source']} has changed while the sweep was running.")
