@@ -28,9 +28,9 @@ def solve_small(A: Any, b: Any, fl: Any) -> tuple[NDArray[np.float64], int] | No
         run = _kernel(fl.format, fl.rounding, fl.fused)
     else:
         run = _kernel(Format.of(fl), "nearest", False)
-    W = np.empty((n, n + 1, 1), order="F")
     if not run:
         return None
+    W = np.empty((n, n + 1, 1), order="F")
     is_solved, pivot = run(A, b, W, W.ravel("F"), np.empty(3 * n, np.int64), np.empty(4 * n))
     return (W[:, n, 0].copy(), pivot) if is_solved else None
 

@@ -64,22 +64,19 @@ def parse(text: str, line: int, is_vector: bool) -> tuple[str | None, System]:
     if not start:
         raise not_understood(line, re.split(r"[\[{]", text[place:])[0] if text[place:].strip() else text)
     first = line + text.count("\n", 0, start.end())
-    group, place = _groups(
-        text, start.end() - 1, first, joins=calls in ([], ["matrix"])
-    )  # Maxima has matrix([1], [2]).
-    A, b = _matrix(group, first, is_vector or any(map(_is_python, calls)))
-    body = text[start.end() : place]
-    if "//" in body and any(map(_is_python, calls)):
+    joins = calls in ([], ["matrix"])  # Maxima has matrix([1], [2]).
+    group, place = _groups(text, start.end() - 1, first, joins)
+    body, is_python = text[start.end() : place], any(map(_is_python, calls))
+    A, b = _matrix(group, first, is_vector or is_python)
+    if "//" in body and is_python:
         raise not_understood(first, "//")
     default = "float32" if calls and _SINGLE_BY_DEFAULT.fullmatch(calls[-1]) and re.search("[.eE]", body) else None
     last = line + text.count("\n", 0, place)
     try:
         if b is not None and (calls or start[1] or text[place:].strip()):
             raise InputError("A matrix with a bar must stand alone.")
-        return assignment and assignment[1], (
-            _finished(of_type(A, start[1]) if start[1] else A, calls, text[place:], default),
-            b,
-        )
+        A = _finished(of_type(A, start[1]) if start[1] else A, calls, text[place:], default)
+        return assignment and assignment[1], (A, b)
     except _Unknown as unknown:
         raise not_understood(last, str(unknown)) from None
     except InputError as error:
