@@ -1,5 +1,5 @@
 """Arrays whose every operation is rounded, exact or traced, for algorithms that are written in plain NumPy."""
 
-from . import linalg, reductions, shapes, ufuncs
+from . import library
 
-__all__ = ["linalg", "reductions", "shapes", "ufuncs"]  # Together they fill the table of NumPy's functions.
+__all__ = ["library"]  # It fills the table of NumPy's functions.

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..support.conversion import each
-from .array import HANDLERS, Array, Value, handles, unsupported, unwrap, wrap
-from .domain import Domain
+from ...support.conversion import each
+from ..array import HANDLERS, Array, Value, handles, unsupported, unwrap, wrap
+from ..domain import Domain
 
 _MOVES = """
     copy reshape ravel transpose swapaxes moveaxis squeeze expand_dims flip fliplr flipud roll rot90 tile repeat take

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 from numpy.typing import NDArray
 
-from .array import HANDLERS, Value, handles, sums_of, unsupported, unwrap, wrap
-from .domain import Domain, Sums
+from ..array import HANDLERS, Value, handles, sums_of, unsupported, unwrap, wrap
+from ..domain import Domain, Sums
 from .ufuncs import ranks
 
 

@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..linalg import direct
-from ..linalg.breakdown import LostDefiniteness, NotPositiveDefinite, SingularMatrix, ZeroPivot
-from ..linalg.cholesky import cholesky
-from ..linalg.lu import factorize
-from ..linalg.rounded_machine import RoundedMachine
-from ..support.conversion import as_data
-from ..support.errors import InputError
-from .array import handles, unsupported, unwrap, wrap
-from .domain import Domain
-from .machine import DomainMachine
+from ...linalg import direct
+from ...linalg.breakdown import LostDefiniteness, NotPositiveDefinite, SingularMatrix, ZeroPivot
+from ...linalg.cholesky import cholesky
+from ...linalg.lu import factorize
+from ...linalg.rounded_machine import RoundedMachine
+from ...support.conversion import as_data
+from ...support.errors import InputError
+from ..array import handles, unsupported, unwrap, wrap
+from ..domain import Domain
+from ..machine import DomainMachine
+from ..rounded import RoundedDomain
 from .reductions import add_up, moved
-from .rounded import RoundedDomain
 
 
 def _product(domain: Domain, A: NDArray[Any], B: NDArray[Any]) -> NDArray[Any]:

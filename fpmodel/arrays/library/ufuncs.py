@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..exact.elementary import FUNCTIONS
-from ..support.conversion import each
-from .array import HANDLERS, Value, handles, unwrap, values_in, wrap
-from .domain import Domain
+from ...exact.elementary import FUNCTIONS
+from ...support.conversion import each
+from ..array import HANDLERS, Value, handles, unwrap, values_in, wrap
+from ..domain import Domain
 
 _NAMES = {np.add: "add", np.subtract: "sub", np.multiply: "mul", np.divide: "div", np.negative: "neg"}
 _COMPARISONS = (np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal)
