@@ -23,8 +23,8 @@ from ..support.conversion import each
 from ..support.ratio import ExactNumber, Ratio
 from .balls import Balls, to_ball, to_scalar, working_precision
 from .checked import Undecided, nearest
-from .correct_rounding import AGREEMENT, at_edge, stand_in
-from .elementary import FUNCTIONS
+from .correct_rounding import AGREEMENT, at_edge, is_exact_edge, stand_in
+from .elementary import FUNCTIONS, in_float64
 
 _PRIME = 0x2B7E151628AED2FB
 _NEGLIGIBLE = arb((1, -AGREEMENT))
@@ -174,12 +174,12 @@ def _by_floats(function: Any, *operands: Real) -> Real:
 
 
 def call(name: str, *given: Any) -> Real:
-    """An elementary function."""
+    """An elementary or a special function."""
     function, operands = FUNCTIONS[name], [real_of(x) for x in given]
     balls = [x.ball for x in operands]
     is_edge = any(type(x.ball) is float or not x for x in operands)
     if is_edge and (edge := at_edge(name, [x.to_bits(53) for x in operands])) is not None:
-        if abs(edge) in (0, 1) or not math.isfinite(edge):
+        if is_exact_edge(edge):
             return real_of(edge)
         return Real(arb.pi(), _hashed("pi", [])) * round(edge / math.pi * 4) / 4
     if name == "power":
@@ -188,16 +188,17 @@ def call(name: str, *given: Any) -> Real:
             return Real(function.ball(*balls), pow(operands[0].residue, int(balls[1].unique_fmpz()), _PRIME))
         if not balls[0] > 0 and balls[1].contains_integer() and not balls[1].is_exact():
             raise Undecided
+    if name in ("gamma", "gammaln"):
+        balls[0] = _snapped(operands[0])  # At integers they have exact values.
     if not function.outside(*balls) and not (y := function.ball(*balls)).is_finite():
         balls = [_snapped(x) for x in operands]  # It may lie on the edge of the domain.
         if not function.outside(*balls) and not (y := function.ball(*balls)).is_finite():
             raise Undecided
     if function.outside(*balls):
-        with np.errstate(all="ignore"):
-            return real_of(float(getattr(np, name)(*(stand_in(to_scalar(x.mid())) for x in balls))))
+        return real_of(float(in_float64(name, *(stand_in(to_scalar(x.mid())) for x in balls))))
     if y.is_exact():
         return real_of(to_scalar(y))
-    if name.startswith(("log", "sin", "cos", "tan")) and y.contains(0) and y.rad() < _NEGLIGIBLE:
+    if name.startswith(("log", "sin", "cos", "tan", "ndtri")) and y.contains(0) and y.rad() < _NEGLIGIBLE:
         return ZERO
     return Real(y, _hashed(name, operands))
 

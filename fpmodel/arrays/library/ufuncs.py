@@ -21,7 +21,7 @@ def _rounded(name: str, domain: Domain, *operands: Any) -> Any:
 
 
 HANDLERS.update({ufunc: partial(_rounded, name) for ufunc, name in _NAMES.items()})
-HANDLERS.update({getattr(np, name): partial(_rounded, name) for name in FUNCTIONS})
+HANDLERS.update({getattr(np, name): partial(_rounded, name) for name in FUNCTIONS if hasattr(np, name)})
 
 
 @handles(np.power, np.float_power)
