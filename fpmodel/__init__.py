@@ -12,7 +12,8 @@ with _default_mode():  # Constants are parsed and computed on import.
     from . import typing  # noqa: F401 (not in __all__, where it would hide Python's own)
     from .arithmetic.fl import Arithmetic, fl
     from .arithmetic.formats import Format
-    from .arrays.array import Array, Scalar, array
+    from .arrays.array import Array, Scalar
+    from .arrays.creation import array
     from .functions.algorithm import Algorithm, Estimate
     from .functions.diagnose import diagnose
     from .functions.diagnosis import Diagnosis, Exposure, Step

@@ -4,32 +4,26 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arithmetic.fl import ArithmeticLike, as_arithmetic
-from ..arithmetic.formats import Format, FormatLike
-from ..support.conversion import NumbersLike
-from ..support.errors import InputTypeError, choice
+from ..support.errors import InputTypeError
 from ..support.host_mode import in_default_mode, is_default, methods_in_default_mode
-from .domain import BASIC, Domain, Summation, Sums
-from .rounded import RoundedDomain
+from .domain import BASIC, Domain, unsupported
+from .dtypes import complex_of, promoted
+from .refusals import Escape, NotACount
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# NumPy's functions and ufuncs, each with ours, which takes the domain first. Other modules fill this in.
+# NumPy's functions and ufuncs, each with ours, which takes the domain first. The folder `library` fills this in.
 HANDLERS: dict[Any, Callable[..., Any]] = {}
+# Likewise for NumPy's two protocols, and for the attributes of an ndarray that `Value` does not define.
+PROTOCOLS: dict[str, Callable[..., Any]] = {}
+ATTRIBUTES: dict[str, Callable[[Any], Any]] = {}
 
-_AS_FLOAT = (
-    "Use NumPy's functions in place of math's, leave out float(), and store only into arrays that are made by "
-    "np.zeros_like(a) or np.zeros(n, like=a)."
-)
-_AS_ARRAY = (
-    "Join numbers by np.stack([a, b]) or np.array([a, b], like=a), copy by a.copy(), leave out np.asarray, and store "
-    "only into arrays that are made by np.zeros_like(a) or np.zeros(n, like=a)."
-)
+_WAY_OUT = "Do it in code that the run calls itself, in the same thread."
 
 
 def handles(*functions: Any) -> Callable[[F], F]:
@@ -40,23 +34,32 @@ def handles(*functions: Any) -> Callable[[F], F]:
     return register
 
 
-def unsupported(what: str, domain: Domain) -> InputTypeError:
-    way = "Write it with supported functions" + ("." if domain.sealed else ", or leave the format by np.asarray.")
-    return InputTypeError(f"{what} is not supported on an array in {domain.name}. {way}")
+def _defers_to(other: Any) -> bool:
+    """NumPy's rules for leaving an operator to the other operand."""
+    if isinstance(other, Value | np.ndarray | np.generic | float | int):
+        return False
+    return getattr(other, "__array_ufunc__", 0) is None or not (
+        isinstance(other, list | tuple | range | complex)
+        or any(hasattr(other, name) for name in ("__float__", "__array__", "toarray", "_mpc_"))
+    )
 
 
 def _operator(ufunc: Any, reflected: bool = False) -> Callable[..., Any]:
     def method(self: Value, *others: Any) -> Any:
+        if others and _defers_to(others[0]):
+            return NotImplemented
         operands = (*others, self) if reflected else (self, *others)
-        if ufunc not in HANDLERS:
-            raise unsupported(f"numpy.{ufunc.__name__}", self._domain)
         return HANDLERS[ufunc](domain_of(operands), *operands)
 
     return method
 
 
 def _method(function: Any) -> Callable[..., Any]:
-    return lambda self, *args, **options: HANDLERS[function](self._domain, self, *args, **options)
+    return lambda self, *args, **options: PROTOCOLS["method"](function, (self, *args), options)
+
+
+def _not_a_count(self: Value, *others: Any) -> Any:
+    raise NotACount(f"A number in {self._domain.name} cannot serve as a count, an index or a mask. Convert it by int.")
 
 
 @methods_in_default_mode
@@ -67,41 +70,31 @@ class Value:
     _domain: Domain
     _data: NDArray[Any]
 
-    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, out: Any = (), **options: Any) -> Any:
-        domain, name = (
-            domain_of((*inputs, *out)),
-            "numpy." * hasattr(np, ufunc.__name__) + ufunc.__name__ + f".{method}" * (method != "__call__"),
-        )
-        if method == "outer" and ufunc in HANDLERS:
-            a, b = (unwrap(domain, x) for x in inputs)
-            method, inputs = "__call__", (wrap(domain, a.reshape(a.shape + (1,) * b.ndim)), wrap(domain, b))
-        handler = HANDLERS.get(ufunc if method == "__call__" else (ufunc, method))
-        if handler is None or (method == "__call__" and options):
-            raise unsupported(name + "".join(f" with {option}=" for option in options if handler), domain)
-        if method != "__call__":
-            options.setdefault("axis", 0)
-        return _deliver(_call(name, handler, domain, inputs, options), out[0] if out else None)
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        return PROTOCOLS["ufunc"](ufunc, method, inputs, options)
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: dict[str, Any]) -> Any:
-        domain = domain_of((self, args, tuple(options.values())))
-        name, options = f"{function.__module__}.{function.__name__}", dict(options)
-        if function not in HANDLERS:
-            raise unsupported(name, domain)
-        out = options.pop("out", None)
-        return _deliver(_call(name, HANDLERS[function], domain, args, options), out)
+        return PROTOCOLS["function"](domain_of((self, args, tuple(options.values()))), function, args, options)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
-        self._domain.release("Turning a number into a plain NumPy array", _AS_ARRAY)
+        self._domain.release("Turning a number into a plain NumPy array", _WAY_OUT)
         if copy is False:
             raise ValueError("The values of a rounded array are given only as a copy, so that it stays in its format.")
         return np.asarray(self._domain.values(self._data), dtype)
 
     def item(self, *index: Any) -> Any:
-        self._domain.release("Turning a number into a plain float", _AS_FLOAT)
+        """One entry as a plain float. Inside a run, where a float is a number of the arithmetic, as a `Scalar`."""
+        if self._domain.sealed:
+            return Scalar(self._domain, self._data.item(*index))
         return self._domain.values(self._data).item(*index)
 
     def __float__(self) -> float:
+        self._domain.release("Turning a number into a plain float", _WAY_OUT)
         return float(self.item())
+
+    def __complex__(self) -> complex:
+        self._domain.release("Turning a number into a plain complex number", _WAY_OUT)
+        return complex(self.item())
 
     def __bool__(self) -> bool:
         return bool(self != 0)
@@ -115,10 +108,8 @@ class Value:
     def __ceil__(self) -> int:
         return self._integer(np.ceil)
 
-    def __round__(self, ndigits: int | None = None) -> int:
-        if ndigits is not None:
-            raise unsupported("Rounding to decimal digits", self._domain)
-        return self._integer(np.rint)
+    def __round__(self, ndigits: int | None = None) -> Any:
+        return self._integer(np.rint) if ndigits is None else HANDLERS[round](self._domain, self, ndigits)
 
     __trunc__ = __int__
 
@@ -138,9 +129,13 @@ class Value:
         return format(self._domain.values(self._data)[()], spec)
 
     def __getattr__(self, name: str) -> Any:
+        if name in ATTRIBUTES:
+            return ATTRIBUTES[name](self)
         if name.startswith("_") or not hasattr(np.ndarray, name):
             raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
-        raise _NoSuchMethod(*unsupported(f"ndarray.{name}", self._domain).args)
+        raise (_NoSuchMethodInARun if self._domain.sealed else _NoSuchMethod)(
+            *unsupported(f"ndarray.{name}", self._domain, "").args
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return wrap, (self._domain, self._data)
@@ -154,38 +149,36 @@ class Value:
     shape = property(lambda self: self._data.shape)
     ndim = property(lambda self: self._data.ndim)
     size = property(lambda self: self._data.size)
-    dtype = property(lambda self: np.dtype(np.float64))
-    real = property(lambda self: self)
-    T = property(lambda self: wrap(self._domain, self._data.T))
+    dtype = property(lambda self: self._domain.dtype)
+    real = property(lambda self: like(self, self._data["re"], self._domain.real) if self._domain.is_complex else self)
+    T = property(lambda self: like(self, self._data.T))
 
-    def astype(self, dtype: Any, copy: bool = True) -> Any:
-        """float and float64 stand for the array's own arithmetic."""
-        if np.dtype(dtype).kind == "b":
-            return self != 0
-        if np.dtype(dtype).kind in "iu":
-            return self._domain.decided(self._domain.values(HANDLERS[np.trunc](self._domain, self)._data).astype(dtype))
-        if np.dtype(dtype) != np.float64:
-            raise unsupported(f"Conversion to {np.dtype(dtype)}", self._domain)
-        return self.copy() if copy else self
+    def astype(self, dtype: Any, order: Any = "K", casting: Any = "", subok: bool = True, copy: bool = True) -> Any:
+        """float and float64 stand for the array's own arithmetic. Only inside a run are other formats allowed."""
+        if isinstance(order, bool):  # It is `copy`, by position.
+            copy = order
+        return HANDLERS["astype"](self._domain, self, dtype, copy=copy)
 
     def reshape(self, *shape: Any, order: Any = "C") -> Any:
-        return wrap(self._domain, self._data.reshape(*shape, order=order))
+        return like(self, self._data.reshape(*shape, order=order))
 
     def transpose(self, *axes: Any) -> Any:
-        return wrap(self._domain, self._data.transpose(*axes))
+        return like(self, self._data.transpose(*axes))
 
     def flatten(self, order: Any = "C") -> Any:
         return wrap(self._domain, self._data.flatten(order))
 
     def tolist(self) -> Any:
         """Nested lists of scalars, which stay in the arithmetic."""
-        return [row.tolist() for row in self] if isinstance(self, Array) else self
+        return (
+            [row.tolist() for row in self] if isinstance(self, Array) and self.ndim else wrap(self._domain, self._data)
+        )
 
-    def conj(self) -> Any:
-        return self.copy()
+    def copy(self, order: Any = "C") -> Any:
+        return like(self, self._data.copy(order))
 
-    copy, ravel, squeeze, swapaxes, diagonal, take, repeat, clip = map(
-        _method, (np.copy, np.ravel, np.squeeze, np.swapaxes, np.diagonal, np.take, np.repeat, np.clip)
+    conj, ravel, squeeze, swapaxes, diagonal, take, repeat, clip = map(
+        _method, (np.conjugate, np.ravel, np.squeeze, np.swapaxes, np.diagonal, np.take, np.repeat, np.clip)
     )
     sum, prod, cumsum, cumprod, mean, var, std, trace, dot = map(
         _method, (np.sum, np.prod, np.cumsum, np.cumprod, np.mean, np.var, np.std, np.trace, np.dot)
@@ -201,19 +194,31 @@ class Value:
     __lt__, __le__, __gt__, __ge__ = map(_operator, (np.less, np.less_equal, np.greater, np.greater_equal))
     __neg__, __pos__, __abs__ = map(_operator, (np.negative, np.positive, np.absolute))
 
+    __divmod__, __rdivmod__ = _operator(np.divmod), _operator(np.divmod, reflected=True)
+    __index__ = __invert__ = __and__ = __rand__ = __or__ = __ror__ = __xor__ = __rxor__ = _not_a_count
+    __lshift__ = __rlshift__ = __rshift__ = __rrshift__ = _not_a_count
+
     def __eq__(self, other: Any) -> Any:
-        return NotImplemented if other is None or isinstance(other, str) else np.equal(self, other)
+        return NotImplemented if _defers_to(other) else np.equal(self, other)
 
     def __ne__(self, other: Any) -> Any:
-        return NotImplemented if other is None or isinstance(other, str) else np.not_equal(self, other)
+        return NotImplemented if _defers_to(other) else np.not_equal(self, other)
 
 
 class _NoSuchMethod(InputTypeError, AttributeError):
     pass
 
 
+class _NoSuchMethodInARun(Escape, AttributeError):
+    pass
+
+
 def _in_place(ufunc: Any) -> Callable[..., Any]:
-    return lambda self, other: _deliver(_operator(ufunc)(self, other), self)
+    def method(self: Array, other: Any) -> Any:
+        result = _operator(ufunc)(self, other)
+        return result if result is NotImplemented else deliver(result, self)
+
+    return method
 
 
 @methods_in_default_mode
@@ -231,26 +236,42 @@ class Array(Value):
     def __iter__(self) -> Iterator[Value]:
         return (self[i] for i in range(len(self)))
 
+    def __contains__(self, x: Any) -> bool:
+        return bool(np.any(self == x))
+
     def __getitem__(self, index: Any) -> Any:
-        part = self._data[index]
+        part = self._data[index if type(index) is int else checked(index)]
+        if type(part) is np.float64:
+            return Scalar(self._domain, float(part))
         if isinstance(part, np.ndarray):
-            return wrap(self._domain, part)
-        return Scalar(self._domain, float(part) if type(part) is np.float64 else part)
+            return like(self, part)
+        return Scalar(self._domain, part.item() if type(part) is np.void else part)
 
     def __setitem__(self, index: Any, value: Any) -> None:
+        index = index if type(index) is int else checked(index)
         if type(value) is Scalar and value._domain is self._domain:
             self._data[index] = value._value
         else:
-            data = unwrap(domain_of((self, value)), value)
+            domain_of((self, value))
+            data = unwrap(self._domain, value)
             self._data[index] = data if data.ndim else data.item()
 
     def fill(self, value: Any) -> None:
         self[...] = value
 
-    def sort(self, axis: int = -1) -> None:
+    def sort(self, axis: int = -1, kind: Any = None) -> None:
         self[...] = np.sort(self, axis)
 
-    __iadd__, __isub__, __imul__, __itruediv__, __ipow__, __imatmul__ = map(_in_place, Value._BINARY[:6])
+    __iadd__, __isub__, __imul__, __itruediv__, __ipow__, __imatmul__, __ifloordiv__, __imod__ = map(
+        _in_place, Value._BINARY
+    )
+
+
+def checked(index: Any) -> Any:
+    """An index, which must hold no real number."""
+    for x in values_in((index.start, index.stop, index.step) if type(index) is slice else index):
+        _not_a_count(x)
+    return index
 
 
 def _scalar_operator(name: str, ufunc: Any, reflected: bool) -> Callable[..., Any]:
@@ -264,7 +285,7 @@ def _scalar_operator(name: str, ufunc: Any, reflected: bool) -> Callable[..., An
             other._domain is domain or (not other._domain.sealed and domain.agrees_with(other._domain))
         ):
             value = other._value
-        elif kind is float or kind is int:
+        elif (kind is float or kind is int) and not domain.is_complex:
             value = domain.enter_scalar(other)
         else:
             return general(self, other)
@@ -285,8 +306,10 @@ class Scalar(Value):
 
     @property
     def _data(self) -> NDArray[Any]:  # type: ignore[override]
-        is_float = type(self._value) is float and self._domain.compiled
-        return np.array(self._value, np.float64 if is_float else object)
+        return self._domain.boxed(self._value)
+
+    def __hash__(self) -> int:
+        return hash(self._domain.values(self._data).item())
 
     __add__, __sub__, __mul__, __truediv__ = map(_scalar_operator, BASIC[:4], Value._BINARY, [False] * 4)
     __radd__, __rsub__, __rmul__, __rtruediv__ = map(_scalar_operator, BASIC[:4], Value._BINARY, [True] * 4)
@@ -294,16 +317,26 @@ class Scalar(Value):
 
 def wrap(domain: Domain, data: Any) -> Any:
     if not isinstance(data, np.ndarray):
-        return Scalar(domain, float(data) if type(data) is np.float64 else data)
+        return Scalar(domain, data.item() if isinstance(data, np.generic) else data)
     return Array(domain, data) if data.ndim else Scalar(domain, data.item())
+
+
+def like(x: Value, data: NDArray[Any], domain: Domain | None = None) -> Any:
+    """A view or a copy of x. Inside a run an array without dimensions stays one, as code may store into it."""
+    domain = domain or x._domain
+    return Array(domain, data) if domain.sealed and type(x) is Array else wrap(domain, data)
 
 
 def unwrap(domain: Domain, x: Any) -> NDArray[Any]:
     """The numbers of x in this domain. Plain ones are rounded on entry."""
     if isinstance(x, Value):
-        return x._data
-    if isinstance(x, list | tuple) and next(values_in(x), None) is not None:
+        if x._domain.is_complex and not domain.is_complex:
+            raise InputTypeError("A complex number cannot take the place of a real one. Take its real part.")
+        return x._data if x._domain is domain else domain.cast(x._data, x._domain)
+    if isinstance(x, list | tuple) and holds_values(x):
         return np.stack([unwrap(domain, item) for item in x])
+    if domain.sealed and isinstance(x, np.matrix):
+        raise unsupported("numpy.matrix, whose * is a matrix product,", domain, "")
     return domain.enter(x)
 
 
@@ -316,72 +349,34 @@ def values_in(x: Any) -> Iterator[Value]:
                 yield from values_in(item)
 
 
+def holds_values(x: Any) -> bool:
+    return next(values_in(x), None) is not None
+
+
+def _holds_complex(x: Any) -> bool:
+    if isinstance(x, list | tuple):
+        return any(_holds_complex(item) for item in x if not isinstance(item, Value | float | int))
+    return isinstance(x, complex) or (isinstance(x, np.ndarray | np.generic) and x.dtype.kind == "c")
+
+
 def domain_of(operands: Any) -> Domain:
-    first, *others = (x._domain for x in values_in(operands))
+    """The domain in which an operation on these is done."""
+    domain, *others = (x._domain for x in values_in(operands))
     for other in others:
-        if other is not first and not first.agrees_with(other):
-            if first.sealed and other.sealed:
-                raise InputTypeError(
-                    "An array has been kept from another run, as in an attribute. A stage must return all that the "
-                    "next one needs, in tuples, lists or dicts."
-                )
-            way = "Pass plain numbers as constants." if first.sealed or other.sealed else "Convert one by fp.array."
-            raise InputTypeError(f"Arrays in two arithmetics cannot be mixed: {first.name}, and {other.name}. {way}")
-        first = other if other.sealed else first
-    return first
+        if other is not domain:
+            domain = promoted(domain, other)
+    return complex_of(domain) if _holds_complex(operands) else domain
 
 
-def _call(name: str, handler: Callable[..., Any], domain: Domain, args: Any, options: dict[str, Any]) -> Any:
-    try:
-        return handler(domain, *args, **options)
-    except TypeError as error:
-        if error.__traceback__ and error.__traceback__.tb_next is None:  # The arguments do not fit.
-            raise unsupported(f"This form of {name} ({str(error).partition('() ')[2]})", domain) from None
-        raise
-
-
-def _deliver(result: Any, out: Any) -> Any:
+def deliver(result: Any, out: Any) -> Any:
+    """Store a result in `out`, if there is one."""
     if out is None:
         return result
     if isinstance(result, Value) and not isinstance(out, Array):
-        result._domain.release("Storing a result in a plain NumPy array", _AS_ARRAY)
-        raise InputTypeError(f"A result in {result._domain.name} cannot be stored in a plain NumPy array. {_AS_ARRAY}")
+        way = "Store only into arrays that are made by np.zeros_like(a) or np.zeros(n, like=a), or use fp.run."
+        result._domain.release("Storing a result in a plain NumPy array", _WAY_OUT)
+        raise InputTypeError(f"A result in {result._domain.name} cannot be stored in a plain NumPy array. {way}")
     if np.broadcast_shapes(result.shape, out.shape) != out.shape:
         raise ValueError(f"A result of shape {result.shape} does not fit into an array of shape {out.shape}.")
     out[...] = result
     return out
-
-
-def sums_of(summation: str, accumulator: Any) -> Sums:
-    return Sums(
-        choice("summation", summation, get_args(Summation)), None if accumulator is None else Format.of(accumulator)
-    )
-
-
-@in_default_mode
-def array(
-    x: NumbersLike, fl: ArithmeticLike, *, summation: Summation = "recursive", accumulator: FormatLike | None = None
-) -> Any:
-    """Round numbers into an array on which every NumPy operation is rounded too.
-
-    An operation that is not supported raises a TypeError. What NumPy converts without asking, as in `plain.dot(a)` or
-    `np.sum([a[0], a[1]])`, cannot be told from `np.asarray` and leaves the format. Inside an `Algorithm` that is caught
-    too.
-
-    Args:
-        x: A real number, nested lists or an array.
-        fl: The arithmetic: a name such as "fp16", a number of bits, a NumPy dtype or a `Format`, each of which rounds
-            to nearest; or an `Arithmetic`, which has its own rounding.
-        summation: "recursive" adds one term after another, "pairwise" adds neighbours in pairs, and "compensated" is
-            Kahan's summation.
-        accumulator: A format in which sums, and the products in them, are formed before they are rounded back.
-
-    Returns:
-        An `Array`, or a `Scalar` for one number. `np.asarray` and `float` give their values.
-
-    >>> a = fp.array(np.ones(3000), "fp16")
-    >>> print(a.sum(), a.sum(summation="pairwise"), a.sum(accumulator="fp32"))
-    2048.0 3000.0 3000.0
-    """
-    domain = RoundedDomain(as_arithmetic(fl), sums_of(summation, accumulator))
-    return wrap(domain, domain.enter(x))

@@ -1,45 +1,50 @@
 """A domain is the arithmetic of an array: how numbers enter it, and what its operations do."""
 
-import linecache
+from __future__ import annotations
+
+import copy
 from abc import ABC, abstractmethod
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, Self, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..arithmetic.formats import Format
-from ..support.errors import InputError, InputTypeError
-from ..support.frames import calling_frame
+from ..support.errors import InputError, InputTypeError, choice
+from .refusals import refusal
 
 BASIC = ("add", "sub", "mul", "div", "sqrt")
-Summation: TypeAlias = Literal["recursive", "pairwise", "compensated"]
-
-
-class Escape(InputTypeError):
-    """A number was about to leave its arithmetic, in this `file` of the user's."""
-
-    file = ""
-
-
-class TooLong(InputError):
-    """A trace has reached its limit."""
+Summation: TypeAlias = Literal["recursive", "pairwise", "compensated", "numpy"]
 
 
 class Sums(NamedTuple):
-    """How an array's terms are added up."""
+    """How an array's terms are added up. `dtype_converts` says that `dtype=` of a sum is not just its accumulator."""
 
     summation: str = "recursive"
     accumulator: Format | None = None
+    dtype_converts: bool = False
+
+
+def sums_of(summation: str, accumulator: Any, dtype_converts: bool = False) -> Sums:
+    wide = None if accumulator is None else Format.of(accumulator)
+    return Sums(choice("summation", summation, get_args(Summation)), wide, dtype_converts)
 
 
 class Domain(ABC):
-    """No value may leave a `sealed` domain, which is that of a run of an algorithm. A `compiled` one holds float64."""
+    """No value may leave a `sealed` domain, which is that of a run of an algorithm. A `compiled` one holds float64.
+
+    To the user's code, the `root` of a family of domains has the dtype float64. Its relatives have the other dtypes.
+    `format` is what `np.finfo` describes.
+    """
 
     name: str
     sums = Sums()
-    sealed = compiled = False
+    sealed = compiled = is_complex = undecided = False
     escape: InputError | None = None
+    dtype: np.dtype[Any] = np.dtype(np.float64)
+    format: Format | None = None
+    _root: Domain | None = None
 
     @abstractmethod
     def enter(self, x: Any) -> NDArray[Any]:
@@ -47,7 +52,7 @@ class Domain(ABC):
 
     @abstractmethod
     def apply(self, operation: str, *operands: NDArray[Any]) -> NDArray[Any]:
-        """One of `BASIC`, "neg", "floor" or an elementary function."""
+        """One of `BASIC`, "neg", "floor", "fmod", "floordiv" or an elementary function."""
 
     @abstractmethod
     def scalar(self, operation: str, *operands: Any) -> Any:
@@ -72,8 +77,17 @@ class Domain(ABC):
     def enter_scalar(self, x: float) -> Any:
         return self.enter(x).item()
 
-    def divide_by_count(self, data: NDArray[Any], count: float) -> NDArray[Any]:
-        return self.apply("div", data, self.unrounded(count))
+    def boxed(self, number: Any) -> NDArray[Any]:
+        """One number as an array without dimensions."""
+        return np.array(number, np.float64 if type(number) is float and self.compiled else object)
+
+    def operand(self, data: NDArray[Any]) -> NDArray[Any]:
+        """The numbers as an operation sees them."""
+        return data
+
+    def with_unrounded(self, operation: str, data: NDArray[Any], constant: Any) -> NDArray[Any]:
+        """A product or a quotient with a count or a power of two, which is not rounded first."""
+        return self.apply(operation, data, self.unrounded(constant))
 
     def scan(self, operation: str, table: NDArray[Any]) -> NDArray[Any]:
         """The running results down the columns."""
@@ -82,9 +96,28 @@ class Domain(ABC):
             out[k] = self.apply(operation, out[k - 1], table[k])
         return out
 
-    def widened(self, format: Format | None) -> "Domain":
+    def widened(self, format: Format | None) -> Domain:
         """The domain of an accumulator."""
         return self
+
+    def cast(self, data: NDArray[Any], source: Domain) -> NDArray[Any]:
+        """The real numbers of a relative or of an accumulator, as this domain's."""
+        return data
+
+    @property
+    def root(self) -> Domain:
+        return self._root or self
+
+    @property
+    def real(self) -> Domain:
+        """The domain of the real and imaginary parts."""
+        return self
+
+    def relative(self, format: Format) -> Self:
+        """A domain in another format, which reports to the root. It shares the root's lists and dicts."""
+        twin = copy.copy(self)
+        vars(twin).update(_root=self.root, format=format, decided=self.root.decided, named=self.root.named)
+        return twin
 
     def decided(self, outcome: Any) -> Any:
         """Told of every comparison, since the program may branch on it."""
@@ -98,15 +131,22 @@ class Domain(ABC):
         """Told of an inverse or a factor, whose entries are all rounded at once in the paper's model."""
         return result
 
-    def agrees_with(self, other: "Domain") -> bool:
+    def computed_elsewhere(self, results: NDArray[Any], operands: list[Any], jacobian: Any) -> NDArray[Any]:
+        """The flat float64 results of a compiled function, rounded once. `jacobian()` estimates their derivatives."""
+        return self.enter(results)
+
+    def agrees_with(self, other: Domain) -> bool:
         return self is other
 
     def release(self, how: str, advice: str) -> None:
         """Refuse to let a value out of a sealed domain, and remember that, in case the error is swallowed."""
         if self.sealed:
-            frame = calling_frame()
-            file, line = frame.f_code.co_filename, frame.f_lineno
-            source = f"\n    {linecache.getline(file, line, frame.f_globals).strip()}".rstrip()
-            escape = Escape(f"{file}, line {line}: {how} would leave the arithmetic.{source}\n{advice}")
-            escape.file, self.escape = file, self.escape or escape
-            raise self.escape
+            self.root.escape = self.root.escape or refusal(f"{how} would leave the arithmetic.", advice)
+            raise self.root.escape
+
+
+def unsupported(what: str, domain: Domain, function: str | None = None) -> InputTypeError:
+    problem = f"{what} is not supported on an array in {domain.name}."
+    if domain.sealed:
+        return refusal(problem, "Write it with supported functions.", function)
+    return InputTypeError(f"{problem} Write it with supported functions, or leave the format by np.asarray.")

@@ -1,5 +1,6 @@
 """The domain in which every operation is exact."""
 
+import math
 import operator
 from collections.abc import Callable
 from functools import partial
@@ -8,12 +9,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..arithmetic.formats import Format
 from ..exact import reals
 from ..exact.checked import Undecided
 from ..exact.elementary import FUNCTIONS
 from ..exact.reals import Real, real_of
 from ..support.conversion import as_data, each
-from .domain import Domain
+from .domain import Domain, Sums
+
+
+def _fmod(a: Real, b: Real) -> Real:
+    if a.is_finite() and abs(b.ball) == math.inf:
+        return a
+    return a - reals.floor(abs(a / b)) * abs(b) * a.sign()
+
 
 OPERATIONS: dict[str, Callable[..., Real]] = {
     "add": operator.add,
@@ -22,6 +31,8 @@ OPERATIONS: dict[str, Callable[..., Real]] = {
     "div": operator.truediv,
     "neg": operator.neg,
     "floor": reals.floor,
+    "floordiv": lambda a, b: reals.floor(a / b),
+    "fmod": _fmod,
     **{name: partial(reals.call, name) for name in FUNCTIONS},
 }
 
@@ -29,7 +40,10 @@ OPERATIONS: dict[str, Callable[..., Real]] = {
 class ExactDomain(Domain):
     """The numbers are `Real`s. `undecided` records that the precision ran short, in case the error is swallowed."""
 
-    name, sealed, undecided = "exact arithmetic", True, False
+    name, sealed = "exact arithmetic", True
+
+    def __init__(self, format: Format | None = None, sums: Sums | None = None) -> None:
+        self.format, self.sums = format, sums or Sums()
 
     def enter(self, x: Any) -> NDArray[Any]:
         return each(self.enter_scalar, as_data(x, "An operand"))
@@ -44,14 +58,14 @@ class ExactDomain(Domain):
         try:
             return OPERATIONS[operation](*operands)
         except Undecided:
-            self.undecided = True
+            self.root.undecided = True
             raise
 
     def order(self, a: NDArray[Any], b: NDArray[Any]) -> NDArray[np.float64]:
         try:
             return each(Real.compare, a, b).astype(np.float64)
         except Undecided:
-            self.undecided = True
+            self.root.undecided = True
             raise
 
     def values(self, data: NDArray[Any]) -> NDArray[Any]:

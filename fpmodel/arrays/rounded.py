@@ -3,7 +3,7 @@
 import math
 import operator
 from abc import abstractmethod
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,8 +37,13 @@ class RoundedDomain(Domain):
     """
 
     def __init__(self, fl: Arithmetic, sums: Sums, sealed: bool = False, trap: bool = False) -> None:
-        self.fl, self.sums, self.sealed, self.trap = fl, sums, sealed, trap
-        format, self._is_random = fl.format, MODES[fl.rounding].stochastic
+        self.sums, self.sealed, self.trap = sums, sealed, trap
+        self._use(fl)
+
+    def _use(self, fl: Arithmetic) -> None:
+        self.fl, self.format, self._is_random = fl, fl.format, MODES[fl.rounding].stochastic
+        format, sums = fl.format, self.sums
+        vars(self).pop("_rounder", None)
         traits = (
             [fl.rounding] * (fl.rounding != "nearest") + [f"seed {fl.seed}"] * self._is_random + ["fused"] * fl.fused
         )
@@ -53,7 +58,17 @@ class RoundedDomain(Domain):
             self._low, self._high = 2.0 ** max(format.emin, -900), 2.0 ** min(format.emax, 900)
 
     def enter(self, x: Any) -> NDArray[Any]:
-        return next_rounding(self.fl, self.trap).apply("convert", as_data(x, "An operand"))
+        data = as_data(x, "An operand")
+        return self._laid_out(next_rounding(self.fl, self.trap).apply("convert", data), data)
+
+    def _laid_out(self, result: NDArray[Any], *operands: NDArray[Any]) -> NDArray[Any]:
+        """The order of NumPy's sums depends on how an array lies in memory, so for them it must lie as NumPy's does."""
+        if self.sums.summation != "numpy" or result.ndim < 2 or all(x.flags.c_contiguous for x in operands):
+            return result
+        types = [*(x.dtype for x in operands), result.dtype]
+        out = np.nditer([*operands, None], ["refs_ok", "zerosize_ok"], op_dtypes=types).operands[-1]
+        out[...] = result
+        return out
 
     def unrounded(self, x: Any) -> NDArray[Any]:
         return as_data(x)
@@ -69,17 +84,23 @@ class RoundedDomain(Domain):
                 return float(x)
         return self._exactly("convert", ratio.exact(x))
 
-    def divide_by_count(self, data: NDArray[Any], count: float) -> NDArray[Any]:
-        return next_rounding(self.fl, self.trap).apply("div", data, as_data(count))
+    def cast(self, data: NDArray[Any], source: Domain) -> NDArray[Any]:
+        return data if isinstance(source, RoundedDomain) and source.format == self.format else self.enter(data)
+
+    def with_unrounded(self, operation: str, data: NDArray[Any], constant: Any) -> NDArray[Any]:
+        return next_rounding(self.fl, self.trap).apply(operation, data, as_data(constant))
 
     def apply(self, operation: str, *operands: NDArray[Any]) -> NDArray[Any]:
         if operation == "neg":
             return each(operator.neg, *operands) if operands[0].dtype == object else np.asarray(-operands[0])
+        rounding = next_rounding(self.fl, self.trap)
         if operation == "floor":
-            return next_rounding(self.fl, self.trap).apply("convert", each(_floor, *operands))
+            return rounding.apply("convert", each(_floor, *operands))
+        if operation in ("fmod", "floordiv"):
+            return rounding.apply("convert", _divided(operation, *operands))
         if operation in BASIC:
-            return next_rounding(self.fl, self.trap).apply(operation, *operands, closed=True)
-        return correct_rounding.evaluate(operation, next_rounding(self.fl, self.trap), *operands)
+            return self._laid_out(rounding.apply(operation, *operands, closed=True), *operands)
+        return self._laid_out(correct_rounding.evaluate(operation, rounding, *operands), *operands)
 
     def scalar(self, operation: str, *operands: Any) -> Any:
         if self._high:
@@ -138,8 +159,16 @@ class RoundedDomain(Domain):
     def widened(self, format: Format | None) -> Domain:
         if format is None or format == self.fl.format:
             return self
+        return RoundedDomain(self._in(format), Sums(), trap=self.trap)
+
+    def relative(self, format: Format) -> Self:
+        twin = super().relative(format)
+        twin._use(self._in(format))
+        return twin
+
+    def _in(self, format: Format) -> Arithmetic:
         seed = next_rounding(self.fl).key if self._is_random else None
-        return RoundedDomain(Arithmetic(format, self.fl.rounding, seed, self.fl.fused), Sums(), trap=self.trap)
+        return Arithmetic(format, self.fl.rounding, seed, self.fl.fused)
 
     def agrees_with(self, other: Domain) -> bool:
         return isinstance(other, RoundedDomain) and (self.fl.format, self.name) == (other.fl.format, other.name)
@@ -148,8 +177,11 @@ class RoundedDomain(Domain):
 class ObservedDomain(RoundedDomain):
     """A sealed one that shows `observe` every result which may not be a normal number."""
 
-    def __init__(self, fl: Arithmetic, trap: bool = False) -> None:
-        super().__init__(fl, Sums(), sealed=True, trap=trap)
+    def __init__(self, fl: Arithmetic, sums: Sums, trap: bool = False) -> None:
+        super().__init__(fl, sums, sealed=True, trap=trap)
+
+    def _use(self, fl: Arithmetic) -> None:
+        super()._use(fl)
         self._normal, self._largest = (ratio.exact(x) for x in (fl.format.smallest_normal, fl.format.largest))
 
     @abstractmethod
@@ -190,3 +222,27 @@ def _floor(x: Any) -> Any:
     if not isinstance(x, Ratio) or (x.e >= 0 and x.d == 1):
         return x
     return ratio.exact(operator.floordiv(*x.scaled(0)))
+
+
+def _divided(operation: str, a: NDArray[Any], b: NDArray[Any]) -> NDArray[Any]:
+    """C's fmod, or the floor of the quotient, exactly."""
+    function = np.fmod if operation == "fmod" else np.floor_divide
+
+    def exactly(x: Any, y: Any) -> Any:
+        x, y = ratio.regular(x), ratio.regular(y)
+        if not (isinstance(x, Ratio) and isinstance(y, Ratio)):
+            special = float(function(correct_rounding.stand_in(x), correct_rounding.stand_in(y)))
+            return x if operation == "fmod" and isinstance(x, Ratio) and special == special else special
+        e = min(x.e, y.e)
+        m, n = x.n << x.e - e, y.n << y.e - e
+        if operation == "floordiv":
+            return ratio.exact(m // n)
+        rest, sign = abs(m) % abs(n), -1 if m < 0 else 1
+        return Ratio(sign * rest, 1, e) if rest else sign * 0.0
+
+    if object not in (a.dtype, b.dtype):
+        with np.errstate(all="ignore"):
+            result = np.asarray(function(a, b))
+        if operation == "fmod" or not (np.abs(result) > 2**50).any():
+            return result
+    return each(exactly, a, b)

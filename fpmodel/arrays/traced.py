@@ -4,8 +4,9 @@ import itertools
 import linecache
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from fractions import Fraction
 from types import CodeType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,8 +19,10 @@ from ..exact.reals import ZERO, Real, real_of
 from ..support import ratio
 from ..support.conversion import each
 from ..support.frames import calling_frame
-from .domain import TooLong
+from .domain import Domain, Sums
+from .dtypes import holds
 from .exact import ExactDomain
+from .refusals import TooLong
 
 # A sparse vector.
 Vector = dict[int, Real]
@@ -47,18 +50,23 @@ class Site(NamedTuple):
 class Node(Real):
     """A number on the record. It has no operands if it is an input or a constant, and no site if it is not rounded."""
 
-    __slots__ = ("index", "operands", "operation", "site", "varies")
+    __slots__ = ("index", "operands", "operation", "site", "slopes", "varies", "weight")
     index: int
     operation: str
     operands: tuple[Any, ...]
     site: Site | None
+    slopes: tuple[Real, ...]  # only of a step in float64
     varies: bool  # It depends on an input.
+    weight: Real | None  # the unit roundoff of its format over that of the run, if the two differ
 
 
 class TracedDomain(ExactDomain):
     """Given a format, it also records the constants that the format would round."""
 
-    def __init__(self, format: Format | None = None, repeatable: bool = True, limit: int = 1_000_000) -> None:
+    def __init__(
+        self, format: Format | None = None, repeatable: bool = True, limit: int = 1_000_000, sums: Sums | None = None
+    ) -> None:
+        super().__init__(format, sums)
         self.nodes: list[Node] = []
         self.cuts: list[list[Node]] = []
         self.decisions: list[tuple[Site, Any]] = []
@@ -67,6 +75,36 @@ class TracedDomain(ExactDomain):
         self._seen: dict[Any, Node] = {}
         self._sites: dict[Any, Site] = {}
         self._held: Site | None = None
+        self._weight: Real | None = None
+
+    def relative(self, format: Format) -> Self:
+        twin, own = super().relative(format), self.root.format
+        vars(twin).update(site=self.site, _held=None)
+        if own is not None:
+            twin._rounder = InterpretedRounder(format, "nearest")
+            twin._weight = real_of(Fraction(2) ** (own.precision - format.precision))
+        return twin
+
+    def widened(self, format: Format | None) -> Domain:
+        return self if format is None or self.root.format is None or format == self.format else self.relative(format)
+
+    def cast(self, data: NDArray[Any], source: Domain) -> NDArray[Any]:
+        if self.root.format is None or self.format is None or holds(self.format, source.format or self.format):
+            return data
+        return self.apply("cast", data)
+
+    def computed_elsewhere(self, results: NDArray[Any], operands: list[Any], jacobian: Any) -> NDArray[Any]:
+        site, varies, nodes = self.site(), any(type(x) is Node and x.varies for x in operands), []
+        for result, row in zip(results.tolist(), jacobian().tolist(), strict=True):
+            if not (value := real_of(result)).is_finite():
+                nodes.append(value)
+                continue
+            used = [k for k, slope in enumerate(row) if slope]
+            node = self._record(value, "float64", tuple(operands[k] for k in used), site, varies)
+            node.slopes = tuple(real_of(row[k]) for k in used)
+            nodes.append(node)
+        self.cuts.append([node for node in nodes if type(node) is Node and node])
+        return np.fromiter(nodes, object, len(nodes))
 
     def inputs(self, values: NDArray[Any]) -> NDArray[Any]:
         return each(lambda x: self._record(real_of(x), "input", (), None, True), values)
@@ -77,7 +115,7 @@ class TracedDomain(ExactDomain):
             return value
         if ratio.equal(self._rounder.convert(0, ratio.exact(x)), ratio.exact(x)):
             return value
-        if (key := ("constant", value.residue)) not in self._seen or not self._repeatable:
+        if (key := ("constant", self.format, value.residue)) not in self._seen or not self._repeatable:
             self._seen[key] = self._record(value, "constant", (), self.site(), False)
         return self._seen[key]
 
@@ -93,11 +131,15 @@ class TracedDomain(ExactDomain):
 
     def scalar(self, operation: str, *operands: Any) -> Any:
         # The same operation on the same operands makes the same rounding error, so it is one step.
-        key = (operation, *(x.index if type(x) is Node else -1 - x.residue for x in operands))
+        key = (
+            operation,
+            self._weight and self.format,
+            *(x.index if type(x) is Node else -1 - x.residue for x in operands),
+        )
         if self._repeatable and key in self._seen:
             return self._seen[key]
-        value = super().scalar(operation, *operands)
-        if operation == "floor" or type(value.ball) is float:
+        value = operands[0] if operation == "cast" else super().scalar(operation, *operands)
+        if operation in ("floor", "floordiv") or type(value.ball) is float:
             return Real(value.ball, value.residue)
         site = None if _never_rounds(operation, operands) else self._held or self.site()
         varies = any(type(x) is Node and x.varies for x in operands)
@@ -106,10 +148,10 @@ class TracedDomain(ExactDomain):
 
     def _record(self, value: Real, operation: str, operands: Any, site: Site | None, varies: bool) -> Node:
         if len(self.nodes) >= self._limit:
-            self.escape = self.escape or TooLong(
+            self.root.escape = self.root.escape or TooLong(
                 f"The run takes more than {self._limit:,} operations, the limit of a trace. Use a smaller input."
             )
-            raise self.escape
+            raise self.root.escape
         node = Node(value.ball, value.residue)
         node.index, node.operation, node.operands, node.site, node.varies = (
             len(self.nodes),
@@ -118,6 +160,7 @@ class TracedDomain(ExactDomain):
             site,
             varies,
         )
+        node.weight = self._weight
         self.nodes.append(node)
         return node
 
@@ -167,7 +210,8 @@ class TracedDomain(ExactDomain):
                     # An infinite slope at an exact zero, as of its root, is of no weight: 0 is not rounded.
                     if type(operand) is Node and (operand or type(slope.ball) is not float):
                         accumulate(adjoints[operand.index], slope, adjoint)
-            adjoints[node.index] = {i: x * node for i, x in adjoint.items()} if node else {}
+            size = node if node.weight is None else node * node.weight
+            adjoints[node.index] = {i: x * size for i, x in adjoint.items()} if node else {}
         return adjoints
 
     def dense_effects(self, inputs: Sequence[Node], outputs: Sequence[Real], seeds: Sequence[Any]) -> list[Any]:
@@ -208,8 +252,12 @@ def slopes(node: Node) -> tuple[Real, ...]:
     match node.operation:
         case "add" | "sub":
             return one, one if node.operation == "add" else -one
-        case "same" | "neg":
-            return (one if node.operation == "same" else -one,)
+        case "same" | "cast" | "neg":
+            return (-one if node.operation == "neg" else one,)
+        case "fmod":
+            return one, (node - a) / b
+        case "float64":
+            return node.slopes
         case "mul":
             return b, a
         case "div":
@@ -218,10 +266,12 @@ def slopes(node: Node) -> tuple[Real, ...]:
 
 
 def _never_rounds(operation: str, operands: tuple[Real, ...]) -> bool:
-    """Negation, adding 0, scaling by a constant power of two, and functions that are 1 at 0."""
+    """Negation, fmod, adding 0, scaling by a constant power of two, and functions that are 1 or 1/2 at 0."""
     constants = [x for x in (operands[1:] if operation == "div" else operands) if type(x) is not Node]
     if operation in ("add", "sub"):
         return not all(operands)
     if operation in ("mul", "div"):
         return any(type(x.ball) is not float and x.ball.is_exact() and x.ball.bits() <= 1 for x in constants)
-    return operation == "neg" or (operation in ("exp", "exp2", "cos", "cosh") and not operands[0])
+    return operation in ("neg", "fmod") or (
+        operation in ("exp", "exp2", "cos", "cosh", "erfc", "expit", "ndtr") and not operands[0]
+    )

@@ -14,7 +14,7 @@ from typing import Annotated, Any
 import typer
 
 from ..arithmetic.fl import Arithmetic
-from ..arrays.domain import Escape, TooLong
+from ..arrays.refusals import Escape, TooLong
 from ..functions import diagnose as model
 from ..functions import search as searching
 from ..problems.load import load

@@ -12,8 +12,8 @@ from fpmodel_kernels.rounding import draws
 
 from ..arithmetic.fl import ArithmeticLike, as_arithmetic, next_rounding
 from ..arithmetic.formats import FormatLike
-from ..arrays.array import sums_of, wrap
-from ..arrays.domain import Summation
+from ..arrays.array import wrap
+from ..arrays.domain import Summation, sums_of
 from ..arrays.rounded import RoundedDomain
 from ..arrays.stages import (
     Inputs,

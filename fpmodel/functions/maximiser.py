@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..arithmetic.fl import Arithmetic
 from ..arithmetic.formats import Format
-from ..arrays.domain import Escape
+from ..arrays.refusals import Escape
 from ..arrays.stages import arguments
 from ..support.conversion import finite
 from ..support.errors import InputError

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arithmetic.fl import Arithmetic
-from ..arrays.domain import Escape
+from ..arrays.domain import Sums
+from ..arrays.refusals import Escape
 from ..arrays.rounded import ObservedDomain
 from ..arrays.stages import Stage, evaluate, numbers
 from ..arrays.traced import Site
@@ -43,7 +44,7 @@ class _Endless(BaseException):
 
 class MonitoredDomain(ObservedDomain):
     def __init__(self, fl: Arithmetic, most_decisions: int) -> None:
-        super().__init__(fl)
+        super().__init__(fl, Sums())
         self.decisions: list[tuple[int, Any]] = []
         self.begun, self._most, self._is_inside = False, most_decisions, False
         self.events: dict[str, str] = {}

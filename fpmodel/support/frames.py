@@ -1,8 +1,12 @@
-"""Telling the user's code from ours and NumPy's, so that a message can name the user's line."""
+"""Telling the user's code from ours, NumPy's and other packages', so that a message can name the user's line."""
 
+import linecache
 import os
+import site
 import sys
+import sysconfig
 import traceback
+from collections.abc import Iterator
 from types import FrameType
 
 import numpy as np
@@ -15,18 +19,37 @@ _OURS = tuple(
     for folder in package.__path__
 )
 _LIBRARIES = (*_OURS, *(f"{folder}{os.sep}" for folder in np.__path__))
+_INSTALLED = (sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages(), "<frozen")
 
 
 def is_ours(file: str) -> bool:
     return file.startswith(_OURS)
 
 
+def is_installed(file: str) -> bool:
+    return file.startswith(_INSTALLED) or f"{os.sep}site-packages{os.sep}" in file
+
+
 def calling_frame() -> FrameType:
-    """The innermost frame of the user's code, or the outermost of all."""
+    """The innermost frame that is neither ours nor NumPy's, or the outermost of all."""
     frame = sys._getframe(1)
     while frame.f_back and frame.f_code.co_filename.startswith(_LIBRARIES):
         frame = frame.f_back
     return frame
+
+
+def frames_within(base: FrameType | None, frame: FrameType | None = None) -> Iterator[FrameType]:
+    """The frames that have been called from `base` and are not ours, from the innermost or from `frame` outwards."""
+    frame = frame or sys._getframe(1)
+    while frame is not None and frame is not base:
+        if not is_ours(frame.f_code.co_filename):
+            yield frame
+        frame = frame.f_back
+
+
+def quoted(frame: FrameType) -> str:
+    """The line that a frame is at, indented on a line of its own, or nothing if there is no source."""
+    return f"\n    {linecache.getline(frame.f_code.co_filename, frame.f_lineno, frame.f_globals).strip()}".rstrip()
 
 
 def raising_line(error: BaseException) -> int | None:

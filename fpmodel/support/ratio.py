@@ -52,7 +52,7 @@ def exact(x: Any) -> ExactNumber:
     if hasattr(x, "_mpf_"):
         sign, man, exp, _ = x._mpf_
         return Ratio(-int(man) if sign else int(man), 1, int(exp)) if man else float(x)
-    if hasattr(x, "__index__") and not hasattr(x, "__len__"):
+    if hasattr(x, "__index__") and not hasattr(x, "__len__") and not hasattr(x, "__array_ufunc__"):
         n, d = int(x), 1
     elif hasattr(x, "as_integer_ratio"):
         try:

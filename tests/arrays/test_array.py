@@ -8,6 +8,7 @@ from fractions import Fraction
 import gmpy2
 import numpy as np
 import pytest
+import scipy.special
 
 import fpmodel as fp
 import samples
@@ -188,17 +189,13 @@ def test_constants_are_rounded_on_entry_and_elements_stay_rounded():
     [
         (np.fft.fft, "numpy.fft.fft"),
         (np.linalg.eigvals, "numpy.linalg.eigvals"),
-        (np.median, "numpy.median"),
-        (np.rad2deg, "numpy.rad2deg"),
-        (lambda a: a % 2, "numpy.remainder"),
+        (scipy.special.j0, "j0"),
         (lambda a: a.view("i8"), "ndarray.view"),
         (lambda a: np.linalg.norm(a, 2), "ord=2"),
-        (lambda a: np.add(a, 1, where=X > 0), "where="),
-        (lambda a: np.sum(a, initial=1), "initial="),
-        (lambda a: np.max(a, initial=1), "numpy.max.*initial"),
+        (lambda a: np.add.reduceat(a, [0, 2]), "numpy.add.reduceat"),
+        (lambda a: a.sum(order=1), "order="),
         (lambda a: a.astype(np.float32), "float32"),
         (lambda a: np.zeros((4, 5)).__iadd__(a), "plain NumPy array"),
-        (lambda a: a * 1j, "complex"),
         (lambda a: a + fp.array(X, "bf16"), "fp16, and bf16"),
         (lambda a: a[0, 0] * fp.array(1, fp.Arithmetic("fp16", "up")), "two arithmetics"),
         (lambda a: np.concatenate([a, fp.array(X, "fp32")]), "two arithmetics"),

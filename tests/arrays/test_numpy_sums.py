@@ -8,7 +8,7 @@ import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 
 import fpmodel as fp
-from fpmodel.arrays.numpy_sums import sum_as_numpy
+from fpmodel.arrays.library.numpy_sums import sum_as_numpy
 from reference import same_bits
 
 FORMATS = {np.float32: "fp32", np.float64: "fp64"}

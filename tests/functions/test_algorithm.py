@@ -141,7 +141,7 @@ def test_an_escape_is_reported_with_its_line(stage):
     for call in (f.exact, lambda x: f.full(x, "fp16"), lambda x: f.model(x, "fp16", perturbation="worst")):
         with pytest.raises(
             TypeError,
-            match=rf"(?s)test_algorithm.py, line {stage.__code__.co_firstlineno + 1 + (stage is with_guard)}:.*like=a",
+            match=rf"(?s)test_algorithm.py, line {stage.__code__.co_firstlineno + 1 + (stage is with_guard)}:.*leave",
         ):
             call([-1.0, -2.0])
 

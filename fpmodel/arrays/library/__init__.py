@@ -1,5 +1,17 @@
-"""What NumPy's functions do on our arrays. Each file adds its functions to the table `HANDLERS`."""
+"""What the functions of NumPy and SciPy do on our arrays. Each file adds its own to the table `HANDLERS`."""
 
-from . import linalg, reductions, shapes, ufuncs
+from . import creation, linalg, products, reductions, remainders, shapes, signals, sorting, special, ufuncs
 
-__all__ = ["linalg", "reductions", "shapes", "ufuncs"]
+
+__all__ = [
+    "creation",
+    "linalg",
+    "products",
+    "reductions",
+    "remainders",
+    "shapes",
+    "signals",
+    "sorting",
+    "special",
+    "ufuncs",
+]

@@ -1,18 +1,18 @@
-"""Functions that make arrays or move their entries about, and compute nothing."""
+"""Functions that move the entries of arrays about, or describe them, and compute nothing."""
 
 from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...support.conversion import each
-from ..array import HANDLERS, Array, Value, handles, unsupported, unwrap, wrap
-from ..domain import Domain
+from ..array import ATTRIBUTES, HANDLERS, PROTOCOLS, Array, Value, checked, handles, like, unwrap, wrap
+from ..domain import Domain, unsupported
+from .dispatch import numbers_in
 
 _MOVES = """
     copy reshape ravel transpose swapaxes moveaxis squeeze expand_dims flip fliplr flipud roll rot90 tile repeat take
-    take_along_axis diagonal broadcast_to delete split array_split hsplit vsplit
+    take_along_axis diagonal broadcast_to delete split array_split hsplit vsplit dsplit resize rollaxis
 """
 _FILLS = "tril triu diag diagflat"
 _JOINS = "concatenate stack hstack vstack dstack column_stack"
@@ -25,39 +25,58 @@ def _wrapped(domain: Domain, result: Any) -> Any:
 
 
 def _move(function: Any, domain: Domain, a: Any, *args: Any, **options: Any) -> Any:
-    if function in (np.ravel, np.reshape) and {"K", "A"} & {
-        x for x in (*args, *options.values()) if isinstance(x, str)
-    }:
+    orders = {x for x in (*args, *options.values()) if isinstance(x, str)}
+    if function in (np.ravel, np.reshape) and {"K", "A"} & orders and not domain.sealed:
         raise unsupported("An order that depends on the memory layout", domain)
-    return _wrapped(domain, function(unwrap(domain, a), *args, **options))
+    result = function(unwrap(domain, a), *checked(args), **options)
+    return like(a, result) if isinstance(a, Value) and isinstance(result, np.ndarray) else _wrapped(domain, result)
 
 
 def _fill(function: Any, domain: Domain, a: Any, *args: Any, **options: Any) -> Any:
-    result = function(unwrap(domain, a), *args, **options)
-    if result.dtype == object and (function is not np.diag or result.ndim == 2):
-        zero = domain.enter_scalar(0)
-        result = each(lambda x: zero if type(x) is int else x, result)
+    result = function(unwrap(domain, a), *checked(args), **options)
+    if result.dtype.hasobject and (function is not np.diag or result.ndim == 2):
+        zero = domain.real.enter_scalar(0)
+        for part in (result["re"], result["im"]) if domain.is_complex else (result,):
+            part[...] = each(lambda x: zero if type(x) is int else x, part)
     return wrap(domain, result)
 
 
-def _join(function: Any, domain: Domain, parts: Any, axis: Any = ...) -> Any:
-    return wrap(domain, function([unwrap(domain, part) for part in parts], **({} if axis is ... else {"axis": axis})))
+def _join(function: Any, domain: Domain, parts: Any, axis: Any = ..., *, dtype: Any = None, casting: str = "") -> Any:
+    joined = wrap(domain, function([unwrap(domain, part) for part in parts], **({} if axis is ... else {"axis": axis})))
+    return joined if dtype is None else joined.astype(dtype, copy=False)
 
 
 def _each(function: Any, domain: Domain, *arrays: Any, **options: Any) -> Any:
-    return _wrapped(domain, function(*(unwrap(domain, a) for a in arrays), **options))
+    """Each array keeps its own type, so that counts and masks stay plain."""
+    if not domain.sealed:
+        return _wrapped(domain, function(*(unwrap(domain, a) for a in arrays), **options))
+    arrays = tuple(HANDLERS[np.asarray](domain, a) for a in arrays)
+    found = function(*(a._data if isinstance(a, Value) else a for a in arrays), **options)
+    pairs = zip(arrays, found if isinstance(found, list | tuple) else [found], strict=True)
+    results = [like(a, part) if isinstance(a, Value) else part for a, part in pairs]
+    return type(found)(results) if isinstance(found, list | tuple) else results[0]
 
 
-def _describe(function: Any, domain: Domain, a: Value, *args: Any, **options: Any) -> Any:
-    return function(a._data, *args, **options)
+def _describe(function: Any, domain: Domain, a: Any, *args: Any, **options: Any) -> Any:
+    return function(unwrap(domain, a), *args, **options)
+
+
+def _of_types(function: Any, domain: Domain, *args: Any, **options: Any) -> Any:
+    return function(*(np.zeros((), x.dtype) if isinstance(x, Value) else x for x in args), **options)
+
+
+def _of_memory(function: Any, domain: Domain, *args: Any) -> Any:
+    return function(*(x._data if isinstance(x, Value) else x for x in args))
 
 
 _FAMILIES: dict[Any, str] = {
     _move: _MOVES,
     _fill: _FILLS,
     _join: _JOINS,
-    _each: "atleast_1d atleast_2d broadcast_arrays meshgrid",
+    _each: "atleast_1d atleast_2d atleast_3d broadcast_arrays meshgrid",
     _describe: "shape ndim size",
+    _of_types: "result_type can_cast common_type iscomplexobj isrealobj",
+    _of_memory: "shares_memory may_share_memory",
 }
 for _handler, _names in _FAMILIES.items():
     HANDLERS.update({getattr(np, name): partial(_handler, getattr(np, name)) for name in _names.split()})
@@ -83,46 +102,84 @@ def _fill_diagonal(domain: Domain, a: Any, val: Any) -> None:
 
 
 @handles(np.copyto)
-def _copyto(domain: Domain, dst: Any, src: Any) -> None:
+def _copyto(domain: Domain, dst: Any, src: Any, casting: str = "", where: Any = True) -> None:
     if not isinstance(dst, Array):
         raise unsupported("numpy.copyto into a plain array", domain)
-    dst[...] = src
+    dst[...] = src if where is True else np.where(where, numbers_in(domain, src), dst)
 
 
-def _typed(domain: Domain, data: NDArray[Any], dtype: Any) -> Any:
-    return wrap(domain, data) if dtype is None else wrap(domain, data).astype(dtype, copy=False)
+def _store(function: Any, domain: Domain, a: Any, places: Any, values: Any, *args: Any, **options: Any) -> None:
+    if not isinstance(a, Array):
+        raise unsupported(f"numpy.{function.__name__} into a plain array", domain)
+    function(a._data, checked(places), unwrap(a._domain, values), *args, **options)
 
 
-@handles(np.full)
-def _full(domain: Domain, shape: Any, fill_value: Any, dtype: Any = None, order: Any = "C", device: Any = None) -> Any:
-    return _typed(domain, np.broadcast_to(unwrap(domain, fill_value), shape).copy(), dtype)
+HANDLERS.update({f: partial(_store, f) for f in (np.put, np.putmask, np.place, np.put_along_axis)})
 
 
-@handles(np.full_like)
-def _full_like(domain: Domain, a: Any, fill_value: Any, dtype: Any = None, order: Any = "C", shape: Any = None) -> Any:
-    return _full(domain, np.shape(a) if shape is None else shape, fill_value, dtype)
+@handles(np.insert)
+def _insert(domain: Domain, arr: Any, obj: Any, values: Any, axis: int | None = None) -> Any:
+    return wrap(domain, np.insert(unwrap(domain, arr), checked(obj), unwrap(domain, values), axis))
 
 
-def _constant(handler: Any, value: int, domain: Domain, first: Any, dtype: Any = None, **options: Any) -> Any:
-    return handler(domain, first, value, dtype, **options)
+@handles(np.compress)
+def _compress(domain: Domain, condition: Any, a: Any, axis: int | None = None) -> Any:
+    return np.take(a, np.flatnonzero(condition), axis)
 
 
-for _name, _value in {"zeros": 0, "empty": 0, "ones": 1}.items():
-    HANDLERS[getattr(np, _name)] = partial(_constant, _full, _value)
-    HANDLERS[getattr(np, f"{_name}_like")] = partial(_constant, _full_like, _value)
+@handles(np.lib.stride_tricks.sliding_window_view)
+def _windows(domain: Domain, x: Any, *args: Any, **options: Any) -> Any:
+    return wrap(domain, np.lib.stride_tricks.sliding_window_view(x._data, *args, **options))
 
 
-@handles(np.array)
-def _array(domain: Domain, x: Any, dtype: Any = None, copy: bool | None = True) -> Any:
-    return _typed(domain, unwrap(domain, x).copy() if copy else unwrap(domain, x), dtype)
+class Flat:
+    """`a.flat`."""
+
+    def __init__(self, a: Any) -> None:
+        self._a, self._entries = a, (x for x in a.ravel())
+
+    def __len__(self) -> int:
+        return int(self._a.size)
+
+    def __iter__(self) -> "Flat":
+        return self
+
+    def __next__(self) -> Any:
+        return next(self._entries)
+
+    def __getitem__(self, index: Any) -> Any:
+        return wrap(self._a._domain, self._a._data.flat[checked(index)])
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        data = unwrap(self._a._domain, value.copy() if isinstance(value, Flat) else value)
+        self._a._data.flat[checked(index)] = data if data.ndim else data.item()
+
+    def copy(self) -> Any:
+        return self._a.flatten()
 
 
-HANDLERS[np.asarray] = HANDLERS[np.asanyarray] = partial(_array, copy=None)
+def _view(a: Any, *kinds: Any, **named: Any) -> Any:
+    if any(kind is not np.ndarray and np.dtype(kind) != a.dtype for kind in (*kinds, *named.values())):
+        raise unsupported("ndarray.view, as another type,", a._domain, "")
+    return like(a, a._data.view())
 
 
-def _made(function: Any, domain: Domain, *args: Any, **options: Any) -> Any:
-    made = function(*args, **options)
-    return _typed(domain, domain.enter(made), options.get("dtype"))
+def _method(function: Any, a: Any, *args: Any, **options: Any) -> Any:
+    return PROTOCOLS["method"](function, (a, *args), options)
 
 
-HANDLERS.update({function: partial(_made, function) for function in (np.eye, np.identity, np.arange)})
+ATTRIBUTES.update(
+    flat=Flat,
+    mT=lambda a: a.swapaxes(-1, -2),
+    base=lambda a: None if a._data.base is None else like(a, a._data.base),
+    device=lambda a: "cpu",
+    itemsize=lambda a: a.dtype.itemsize,
+    nbytes=lambda a: a.dtype.itemsize * a.size,
+    flags=lambda a: a._data.flags,
+    setflags=lambda a: a._data.setflags,
+    view=lambda a: partial(_view, a),
+    compress=lambda a: lambda condition, axis=None: _compress(a._domain, condition, a, axis),
+    partition=lambda a: lambda kth, axis=-1, **options: a.sort(axis),
+)
+for _name in ("conjugate", "round", "put", "searchsorted", "argpartition"):
+    ATTRIBUTES[_name] = partial(partial, _method, getattr(np, _name))

@@ -1,6 +1,5 @@
 """Elementwise functions, comparisons and choices."""
 
-import functools
 from functools import partial
 from typing import Any
 
@@ -9,19 +8,20 @@ from numpy.typing import NDArray
 
 from ...exact.elementary import FUNCTIONS
 from ...support.conversion import each
-from ..array import HANDLERS, Value, handles, unwrap, values_in, wrap
+from ..array import HANDLERS, Value, handles, holds_values, unwrap, wrap
 from ..domain import Domain
+from .dispatch import numbers_in
 
 _NAMES = {np.add: "add", np.subtract: "sub", np.multiply: "mul", np.divide: "div", np.negative: "neg"}
 _COMPARISONS = (np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal)
 
 
-def _rounded(name: str, domain: Domain, *operands: Any) -> Any:
+def rounded(name: str, domain: Domain, *operands: Any) -> Any:
     return wrap(domain, domain.apply(name, *(unwrap(domain, x) for x in operands)))
 
 
-HANDLERS.update({ufunc: partial(_rounded, name) for ufunc, name in _NAMES.items()})
-HANDLERS.update({getattr(np, name): partial(_rounded, name) for name in FUNCTIONS if hasattr(np, name)})
+HANDLERS.update({ufunc: partial(rounded, name) for ufunc, name in _NAMES.items()})
+HANDLERS.update({getattr(np, name): partial(rounded, name) for name in FUNCTIONS if hasattr(np, name)})
 
 
 @handles(np.power, np.float_power)
@@ -44,17 +44,40 @@ def _reciprocal(domain: Domain, a: Any) -> Any:
     return 1 / a
 
 
-@handles(np.positive, np.conjugate, np.real)
+@handles(np.positive, np.conjugate)
 def _same(domain: Domain, a: Any) -> Any:
-    return a.copy()
+    return wrap(domain, a._data.copy())
+
+
+@handles(np.radians, np.deg2rad)
+def _radians(domain: Domain, a: Any) -> Any:
+    return a * (np.pi / 180)
+
+
+@handles(np.degrees, np.rad2deg)
+def _degrees(domain: Domain, a: Any) -> Any:
+    return a * (180 / np.pi)
+
+
+def _log_of_sum(is_binary: bool, domain: Domain, a: Any, b: Any) -> Any:
+    """max(a, b) + log1p(exp(−|a − b|)), as in NumPy."""
+    a, b = numbers_in(domain, a), numbers_in(domain, b)
+    with domain.named("logaddexp"):
+        high, low, are_equal = np.maximum(a, b), np.minimum(a, b), a == b
+        gap = np.where(are_equal & np.isinf(a), 0, low - high)
+        return high + (np.log1p(np.exp2(gap)) * np.log2(np.e) if is_binary else np.log1p(np.exp(gap)))
+
+
+HANDLERS.update({np.logaddexp: partial(_log_of_sum, False), np.logaddexp2: partial(_log_of_sum, True)})
 
 
 def compare(domain: Domain, ufunc: Any, a: NDArray[Any], b: NDArray[Any]) -> Any:
+    a, b = domain.operand(a), domain.operand(b)
     return ufunc(a, b) if domain.compiled else ufunc(domain.order(a, b), 0)
 
 
 def _limit(domain: Domain, x: Any) -> NDArray[Any]:
-    return unwrap(domain, x) if next(values_in(x), None) is not None else domain.enter_limit(x)
+    return unwrap(domain, x) if holds_values(x) else domain.enter_limit(x)
 
 
 def _comparison(ufunc: Any, domain: Domain, a: Any, b: Any) -> Any:
@@ -64,7 +87,7 @@ def _comparison(ufunc: Any, domain: Domain, a: Any, b: Any) -> Any:
 HANDLERS.update({ufunc: partial(_comparison, ufunc) for ufunc in _COMPARISONS})
 
 
-def _is_nan(domain: Domain, data: NDArray[Any]) -> Any:
+def is_nan(domain: Domain, data: NDArray[Any]) -> Any:
     return compare(domain, np.not_equal, data, data)
 
 
@@ -75,7 +98,7 @@ def _sign_bits(domain: Domain, data: NDArray[Any]) -> Any:
     return is_minus_zero | compare(domain, np.less, data, domain.unrounded(0))
 
 
-HANDLERS[np.isnan] = lambda domain, a: domain.decided(_is_nan(domain, a._data))
+HANDLERS[np.isnan] = lambda domain, a: domain.decided(is_nan(domain, a._data))
 HANDLERS[np.signbit] = lambda domain, a: domain.decided(_sign_bits(domain, a._data))
 HANDLERS[np.isinf] = lambda domain, a: abs(a) == np.inf
 HANDLERS[np.isfinite] = lambda domain, a: abs(a) < np.inf
@@ -102,7 +125,13 @@ def _negated_where(domain: Domain, mask: Any, data: NDArray[Any]) -> NDArray[Any
 @handles(np.sign)
 def _sign(domain: Domain, a: Any) -> Any:
     signs = np.asarray(a > 0, np.float64) - (a < 0)
-    return wrap(domain, np.where(_is_nan(domain, a._data), a._data, domain.enter(signs)))
+    return wrap(domain, np.where(is_nan(domain, a._data), a._data, domain.enter(signs)))
+
+
+@handles(np.heaviside)
+def _heaviside(domain: Domain, a: Any, at_zero: Any) -> Any:
+    a = numbers_in(domain, a)
+    return np.where(a == 0, numbers_in(domain, at_zero), np.maximum(np.sign(a), 0))
 
 
 def _whole(ufunc: Any, domain: Domain, a: Any) -> Any:
@@ -130,7 +159,7 @@ def _extreme(ufunc: Any, domain: Domain, a: Any, b: Any) -> Any:
     if domain.compiled:
         return wrap(domain, domain.enter(ufunc(a, b)))
     first_wins = compare(domain, np.greater_equal if ufunc in (np.maximum, np.fmax) else np.less_equal, a, b)
-    return wrap(domain, np.where(first_wins | _is_nan(domain, a if ufunc in (np.maximum, np.minimum) else b), a, b))
+    return wrap(domain, np.where(first_wins | is_nan(domain, a if ufunc in (np.maximum, np.minimum) else b), a, b))
 
 
 HANDLERS.update({ufunc: partial(_extreme, ufunc) for ufunc in (np.maximum, np.minimum, np.fmax, np.fmin)})
@@ -144,35 +173,6 @@ def _clip(domain: Domain, a: Any, a_min: Any = None, a_max: Any = None, *, min: 
     return a
 
 
-def ranks(domain: Domain, data: NDArray[Any]) -> NDArray[Any]:
-    """Floats that are ordered as the numbers are, so that NumPy can search and sort them."""
-    if domain.compiled:
-        return data
-    flat, result = data.ravel(), np.full(data.size, np.nan)
-
-    def order(i: int, j: int) -> int:
-        return int(domain.order(flat[i : i + 1], flat[j : j + 1])[0])
-
-    places = sorted(np.flatnonzero(~_is_nan(domain, flat)).tolist(), key=functools.cmp_to_key(order))
-    result[places] = np.cumsum([i > 0 and order(places[i - 1], j) != 0 for i, j in enumerate(places)])
-    return result.reshape(data.shape)
-
-
-def _search(function: Any, domain: Domain, a: Value, *args: Any, **options: Any) -> Any:
-    if function is np.argsort:
-        options["kind"] = "stable"  # Otherwise the order of equals depends on the processor.
-    return domain.decided(function(ranks(domain, a._data), *args, **options))
-
-
-HANDLERS.update({function: partial(_search, function) for function in (np.argmax, np.argmin, np.argsort)})
-
-
-@handles(np.sort)
-def _sort(domain: Domain, a: Value, axis: int | None = -1, kind: Any = None) -> Any:
-    data = a._data.ravel() if axis is None else a._data
-    return wrap(domain, np.take_along_axis(data, np.argsort(ranks(domain, data), axis, "stable"), axis))
-
-
 def _of_truth(function: Any, domain: Domain, a: Any, *args: Any, **options: Any) -> Any:
     return function(a != 0, *args, **options)
 
@@ -180,6 +180,13 @@ def _of_truth(function: Any, domain: Domain, a: Any, *args: Any, **options: Any)
 HANDLERS.update(
     {f: partial(_of_truth, f) for f in (np.any, np.all, np.nonzero, np.flatnonzero, np.count_nonzero, np.argwhere)}
 )
+
+
+def _logical(ufunc: Any, domain: Domain, *operands: Any) -> Any:
+    return ufunc(*(x != 0 if isinstance(x, Value) else x for x in operands))
+
+
+HANDLERS.update({f: partial(_logical, f) for f in (np.logical_and, np.logical_or, np.logical_xor, np.logical_not)})
 
 
 @handles(np.where)
@@ -191,8 +198,12 @@ def _where(domain: Domain, condition: Any, *choices: Any) -> Any:
 @handles(np.isclose)
 def _isclose(domain: Domain, a: Any, b: Any, rtol: float = 1e-5, atol: float = 1e-8, equal_nan: bool = False) -> Any:
     """A test, and no part of a computation: it looks at the values, and does not round the other side."""
-    a, b = (np.asarray(domain.values(x._data) if isinstance(x, Value) else x, np.float64) for x in (a, b))
-    return domain.decided(np.isclose(a, b, rtol, atol, equal_nan))
+
+    def plain(x: Any) -> Any:
+        x = domain.values(unwrap(domain, x)) if holds_values(x) else x
+        return np.asarray(x, complex if domain.is_complex else float)
+
+    return domain.decided(np.isclose(plain(a), plain(b), plain(rtol).real, plain(atol).real, equal_nan))
 
 
 HANDLERS[np.allclose] = lambda domain, *args, **options: bool(np.all(_isclose(domain, *args, **options)))

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from ...arithmetic.machine import Machine, Work, copy
 from ...arrays.array import Value, wrap
-from ...arrays.domain import Domain, Escape
+from ...arrays.domain import Domain, Sums
+from ...arrays.refusals import Escape
 from ...arrays.rounded import ObservedDomain, RoundedDomain
 from ...arrays.stages import as_result, mapped, numbers, run_stages
 from ...linalg.breakdown import Breakdown, LostDefiniteness, NotPositiveDefinite, RangeOverflow, ZeroPivot, overflow
@@ -71,7 +72,7 @@ class _FullDomain(ObservedDomain):
     """Keeps the first overflow, and the first operation that has no result, each with its stage and its line."""
 
     def __init__(self, machine: RoundedMachine) -> None:
-        super().__init__(machine.fl, machine.trap)
+        super().__init__(machine.fl, Sums(dtype_converts=True), machine.trap)
         self.stage, self.events = "g", dict[str, tuple[str, int]]()
 
     def observe(self, operation: str, result: NDArray[Any], *operands: NDArray[Any]) -> NDArray[Any]:

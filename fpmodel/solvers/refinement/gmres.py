@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...arithmetic.fl import Arithmetic
-from ...arrays.array import array
+from ...arrays.creation import array
 from ...linalg.breakdown import overflow
 from ...linalg.scaling import level, shifted
 from ...support.conversion import Data, finite

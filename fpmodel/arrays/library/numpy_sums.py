@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .domain import Domain
+from ..domain import Domain
 
 _BLOCK, _LANES = 128, 8  # Pairwise summation stops halving at a block, which it adds in so many interleaved sums.
 _BUFFERS_WHOLE_ROWS = np.lib.NumpyVersion(np.__version__) >= "2.3.0"

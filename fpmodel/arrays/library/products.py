@@ -1,0 +1,147 @@
+"""Products of vectors, matrices and tensors. Each entry adds its terms by ascending index."""
+
+import math
+import string
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...linalg import direct
+from ...linalg.rounded_machine import RoundedMachine
+from ...support.conversion import as_data
+from ...support.errors import InputError
+from ..array import handles, unwrap, wrap
+from ..domain import Domain
+from ..rounded import RoundedDomain
+from .dispatch import numbers_in
+from .reductions import add_up, moved
+
+
+def _product(domain: Domain, A: NDArray[Any], B: NDArray[Any]) -> NDArray[Any]:
+    """A matrix times a matrix. With an accumulator, the products are formed in it too."""
+    wide, summation = domain.widened(domain.sums.accumulator), domain.sums.summation
+    A, B = moved(domain, wide, A), moved(domain, wide, B)
+    if isinstance(wide, RoundedDomain) and summation == "recursive" and (wide.fl.fused or len(A) * B.shape[1] > 1):
+        C = by_kernel(wide, direct.matmul_on, A, B, trap=False)
+    else:
+        C = np.empty((len(A), B.shape[1]), A.dtype)
+        for i, row in enumerate(A):
+            C[i] = add_up(wide, wide.apply("mul", row[:, None], B), summation)
+    return moved(wide, domain, C)
+
+
+def by_kernel(
+    domain: RoundedDomain, function: Callable[..., Any], *operands: NDArray[Any], trap: bool | None = None
+) -> NDArray[Any]:
+    result = as_data(function(RoundedMachine(domain.fl, domain.trap or trap), *operands))
+    return domain.noted(result if domain.compiled else result.astype(object), *operands)
+
+
+@handles(np.matmul, np.linalg.matmul)
+def _matmul(domain: Domain, a: Any, b: Any) -> Any:
+    a, b = unwrap(domain, a), unwrap(domain, b)
+    if a.ndim == 0 or b.ndim == 0 or a.shape[-1] != b.shape[-min(b.ndim, 2)]:
+        raise InputError(f"The shapes {a.shape} and {b.shape} do not fit in a matrix product.")
+    A, B = a[None] if a.ndim == 1 else a, b[:, None] if b.ndim == 1 else b
+    stack = np.broadcast_shapes(A.shape[:-2], B.shape[:-2])
+    A, B = (np.broadcast_to(x, stack + x.shape[-2:]) for x in (A, B))
+    C = np.empty((*stack, A.shape[-2], B.shape[-1]), a.dtype)
+    with domain.named("@"):
+        for index in np.ndindex(stack):
+            C[index] = _product(domain, A[index], B[index])
+    return wrap(domain, C.reshape(stack + a.shape[-2:-1] + b.shape[-1:] * (b.ndim > 1)))
+
+
+@handles(np.dot)
+def _dot(domain: Domain, a: Any, b: Any) -> Any:
+    a, b = (wrap(domain, unwrap(domain, x)) for x in (a, b))
+    if b.ndim > 2 and a.ndim:
+        return np.tensordot(a, b, (-1, -2))
+    return a @ b if a.ndim and b.ndim else a * b
+
+
+@handles(np.inner)
+def _inner(domain: Domain, a: Any, b: Any) -> Any:
+    b = numbers_in(domain, b)
+    return _dot(domain, a, b.swapaxes(-1, -2) if b.ndim > 1 else b)
+
+
+@handles(np.vdot)
+def _vdot(domain: Domain, a: Any, b: Any) -> Any:
+    return _matmul(domain, numbers_in(domain, a).ravel().conj(), numbers_in(domain, b).ravel())
+
+
+@handles(np.vecdot)
+def _vecdot(domain: Domain, a: Any, b: Any, axis: int = -1) -> Any:
+    a, b = (np.moveaxis(numbers_in(domain, x), axis, -1) for x in (a, b))
+    return (a.conj() * b).sum(-1)
+
+
+@handles(np.outer, np.linalg.outer)
+def _outer(domain: Domain, a: Any, b: Any) -> Any:
+    return wrap(domain, domain.apply("mul", unwrap(domain, a).reshape(-1, 1), unwrap(domain, b).ravel()))
+
+
+@handles(np.einsum)
+def _einsum(domain: Domain, *given: Any, optimize: Any = False) -> Any:
+    """The operands are multiplied from left to right, and the indices are summed over in the order of their letters."""
+    subscripts, operands = (given[0], given[1:]) if isinstance(given[0], str) else _from_lists(given)
+    np.einsum(subscripts, *(np.broadcast_to(False, np.minimum(np.shape(x), 1)) for x in operands))  # It finds mistakes.
+    terms, output = _letters(subscripts, [np.ndim(x) for x in operands])
+    letters = output + "".join(sorted(set("".join(terms)) - set(output)))
+    factors = []
+    for term, x in zip(terms, operands, strict=True):
+        data, own = unwrap(domain, x), "".join(letter for letter in letters if letter in term)
+        places = np.einsum(f"{term}->{own}", np.arange(data.size).reshape(data.shape))
+        shape = [places.shape[own.index(letter)] if letter in own else 1 for letter in letters]
+        factors.append(wrap(domain, data.ravel()[places.ravel()].reshape(shape)))
+    kept = len(output)
+    with domain.named("einsum"):
+        if len(factors) == 1:
+            return factors[0].sum(tuple(range(kept, len(letters))))
+        return _contracted(domain, math.prod(factors[2:-1], start=_first_two(factors[:-1])), factors[-1], kept)
+
+
+def _first_two(factors: list[Any]) -> Any:
+    return factors[0] * factors[1] if len(factors) > 1 else factors[0]
+
+
+def _contracted(domain: Domain, a: Any, b: Any, kept: int) -> Any:
+    """The sums of a·b over all but the first axes, as a stack of matrix products."""
+    shape, axes = np.broadcast_shapes(a.shape, b.shape), range(kept)
+    rows, columns = [k for k in axes if a.shape[k] > b.shape[k]], [k for k in axes if a.shape[k] < b.shape[k]]
+    stack, summed = [k for k in axes if k not in rows + columns], list(range(kept, len(shape)))
+    if (not (rows or columns) and domain.sums.accumulator is None) or 0 in shape:
+        return (a * b).sum(tuple(summed))
+
+    def matrices(x: Any, first: list[int], second: list[int]) -> Any:
+        order = stack + first + second
+        x = np.broadcast_to(x, [n if k in order else 1 for k, n in enumerate(shape)])
+        x = x.transpose(order + [k for k in axes if k not in order])
+        return x.reshape([math.prod(shape[k] for k in group) for group in (stack, first, second)])
+
+    order = stack + rows + columns
+    product = _matmul(domain, matrices(a, rows, summed), matrices(b, summed, columns))
+    return wrap(domain, product._data.reshape([shape[k] for k in order]).transpose(np.argsort(order).tolist()))
+
+
+def _from_lists(given: Any) -> tuple[str, Any]:
+    """The form einsum(a, [0, 1], b, [1, 2], [0, 2])."""
+
+    def word(axes: Any) -> str:
+        return "".join("..." if k is ... else (string.ascii_uppercase + string.ascii_lowercase)[k] for k in axes)
+
+    output = f"->{word(given[-1])}" if len(given) % 2 else ""
+    return ",".join(map(word, given[1::2])) + output, given[: len(given) // 2 * 2 : 2]
+
+
+def _letters(subscripts: str, dimensions: list[int]) -> tuple[list[str], str]:
+    """The letters of each operand and of the result, with unused ones in place of the dots."""
+    inputs, arrow, output = subscripts.replace(" ", "").partition("->")
+    counts = [n - len(term) + 3 if "..." in term else 0 for term, n in zip(inputs.split(","), dimensions, strict=True)]
+    dots = "".join(letter for letter in string.ascii_letters if letter not in subscripts)[: max(counts)]
+    terms = [term.replace("...", dots[len(dots) - n :]) for term, n in zip(inputs.split(","), counts, strict=True)]
+    once = "".join(sorted(letter for letter in inputs if letter.isalpha() and inputs.count(letter) == 1))
+    return terms, output.replace("...", dots) if arrow else dots + once

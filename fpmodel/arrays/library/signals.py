@@ -1,0 +1,77 @@
+"""Convolution, linear filters and interpolation."""
+
+from typing import Any
+
+import numpy as np
+
+from ...support.errors import InputError
+from ..array import handles, wrap
+from ..domain import Domain
+from .dispatch import BY_NAME, Unfit, numbers_in
+
+
+@handles(np.convolve)
+def _convolve(domain: Domain, a: Any, v: Any, mode: Any = "full") -> Any:
+    """Each entry adds its products by ascending index of the longer operand."""
+    a, v = (np.atleast_1d(numbers_in(domain, x)) for x in (a, v))
+    kept = len(np.convolve(np.zeros(a.shape, bool), np.zeros(v.shape, bool), mode))
+    a, v = (v, a) if len(v) > len(a) else (a, v)
+    m, n = len(v), len(a)
+    first, step, parts = (n + m - 1 - kept) // 2, max(1, 2**20 // m), []
+    with domain.named("convolve"):
+        for start in range(first, first + kept, step):
+            places = np.arange(start, min(start + step, first + kept)) - np.arange(m)[::-1, None]
+            terms = np.multiply(a[places.clip(0, n - 1)], v[::-1, None], where=(places >= 0) & (places < n))
+            parts.append(terms.sum(0))
+    return np.concatenate(parts)
+
+
+@handles(np.correlate)
+def _correlate(domain: Domain, a: Any, v: Any, mode: Any = "valid") -> Any:
+    a, v = numbers_in(domain, a), numbers_in(domain, v).conj()
+    return _convolve(domain, a, v[::-1], mode) if len(a) >= len(v) else _convolve(domain, v, a[::-1], mode)[::-1]
+
+
+@handles(np.interp)
+def _interp(domain: Domain, x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, period: Any = None) -> Any:
+    """slope·(x − xⱼ) + fⱼ, as in NumPy."""
+    x, xp, fp = numbers_in(domain.real, x), numbers_in(domain.real, xp), numbers_in(domain, fp)
+    if xp.ndim != 1 or xp.shape != fp.shape or not len(xp):
+        raise InputError(f"xp and fp must be vectors of one length, not of the shapes {xp.shape} and {fp.shape}.")
+    if period is not None:
+        x, xp, left, right = x % abs(period), xp % abs(period), None, None
+        order = np.argsort(xp)
+        xp = np.concatenate([xp[order[-1:]] - abs(period), xp[order], xp[order[:1]] + abs(period)])
+        fp = fp[np.concatenate([order[-1:], order, order[:1]])]
+    points = x.ravel()
+    with domain.named("interp"):
+        places = np.searchsorted(xp, points, "right") - 1
+        y = fp[places.clip(0)]
+        between = (places >= 0) & (places < len(xp) - 1) & (points != xp[places])
+        j = places[between]
+        y[between] = (fp[j + 1] - fp[j]) / (xp[j + 1] - xp[j]) * (points[between] - xp[j]) + fp[j]
+        for value, where in ((left, points < xp[0]), (right, points > xp[-1]), (np.nan, np.isnan(points))):
+            if value is not None and where.any():
+                y[where] = value
+    return wrap(domain, y._data.reshape(x.shape))
+
+
+def _lfilter(domain: Domain, b: Any, a: Any, x: Any, axis: int = -1, zi: Any = None) -> Any:
+    """The transposed direct form II, as SciPy documents it: y = z₀ + b₀x, then zₖ ← (zₖ₊₁ + bₖ₊₁x) − aₖ₊₁y."""
+    b, a = (np.atleast_1d(numbers_in(domain, c)) for c in (b, a))
+    if b.ndim != 1 or a.ndim != 1:
+        raise Unfit("coefficients that are not vectors")
+    x, n = np.moveaxis(numbers_in(domain, x), axis, 0), max(len(a), len(b))
+    with domain.named("lfilter"):
+        shape = (n,) + (1,) * (x.ndim - 1)
+        b, a = (np.append(c / a[0], np.zeros(n - len(c))).reshape(shape) for c in (b, a))
+        y, z = np.zeros_like(x), np.zeros_like(x, shape=(n, *x.shape[1:]))
+        if zi is not None:
+            z[:-1] = np.moveaxis(numbers_in(domain, zi), axis, 0)
+        for k in range(len(x)):
+            y[k] = z[0] + b[0] * x[k]
+            z[:-1] = (z[1:] + b[1:] * x[k]) - a[1:] * y[k]
+    return np.moveaxis(y, 0, axis) if zi is None else (np.moveaxis(y, 0, axis), np.moveaxis(z[:-1], 0, axis))
+
+
+BY_NAME["scipy.signal"]["lfilter"] = _lfilter
