@@ -2,8 +2,11 @@
 
 from . import creation, linalg, products, reductions, remainders, shapes, signals, sorting, special, ufuncs
 
+# It extends the handlers of real numbers.
+from . import complex_functions  # isort: skip
 
 __all__ = [
+    "complex_functions",
     "creation",
     "linalg",
     "products",
