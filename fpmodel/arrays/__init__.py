@@ -1,5 +1,6 @@
 """Arrays whose every operation is rounded, exact or traced, for algorithms that are written in plain NumPy."""
 
 from . import library
+from .following import code
 
-__all__ = ["library"]  # It fills the table of NumPy's functions.
+__all__ = ["code", "library"]  # They fill the tables of NumPy's functions.

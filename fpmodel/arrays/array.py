@@ -82,10 +82,13 @@ class Value:
             raise ValueError("The values of a rounded array are given only as a copy, so that it stays in its format.")
         return np.asarray(self._domain.values(self._data), dtype)
 
+    def __array_wrap__(self, array: Any, *_: Any) -> Any:
+        return array
+
     def item(self, *index: Any) -> Any:
         """One entry as a plain float. Inside a run, where a float is a number of the arithmetic, as a `Scalar`."""
         if self._domain.sealed:
-            return Scalar(self._domain, self._data.item(*index))
+            return self if type(self) is Scalar else Scalar(self._domain, self._data.item(*index))
         return self._domain.values(self._data).item(*index)
 
     def __float__(self) -> float:

@@ -66,6 +66,10 @@ class Domain(ABC):
     def values(self, data: NDArray[Any]) -> NDArray[Any]:
         """The numbers as users get them."""
 
+    def result(self, data: NDArray[Any]) -> NDArray[Any]:
+        """The `values` with which a run ends."""
+        return self.values(data)
+
     def unrounded(self, x: Any) -> NDArray[Any]:
         """A count or an integer exponent, which is an operand as it is."""
         return self.enter(x)

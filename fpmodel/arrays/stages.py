@@ -1,6 +1,6 @@
 """Running a user's function in a domain: numbers go in as arrays of it, and results come out."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -10,60 +10,79 @@ from ..arithmetic.formats import NAMED, Format, fits_binary64
 from ..arithmetic.interpreted import InterpretedRounder
 from ..exact.checked import Undecided
 from ..support import host_mode
-from ..support.conversion import Data, NumbersLike, as_data, each, published
+from ..support.conversion import Data, NumbersLike, as_array, as_data, each, is_complex, published
 from ..support.errors import InputTypeError
-from .array import Scalar, Value, domain_of, unwrap, values_in, wrap
+from .array import Value, domain_of, holds_values, unwrap, wrap
+from .complex import joined
 from .domain import Domain
+from .dtypes import complex_of, typed
+from .following.code import Code, kind_of
+from .following.state import running
+from .library.complex_functions import from_parts
+from .library.creation import listed
+from .nested import replacing
+from .refusals import Escape, NotACount
 
 Stage: TypeAlias = Callable[..., Any]
-Inputs: TypeAlias = NumbersLike | tuple[NumbersLike, ...]
+Inputs: TypeAlias = NumbersLike | Mapping[str, object] | tuple[object, ...]
 
 
 def arguments(x: Any) -> tuple[Data, ...]:
-    """A tuple is several arguments, and anything else is one."""
+    """A tuple is several arguments, and anything else is one. All must be real."""
     return tuple(as_data(part, "An input") for part in (x if isinstance(x, tuple) else (x,)))
 
 
-def run_stages(domain: Domain, stages: Sequence[Stage], value: Any) -> Any:
-    """An escape is reported even if the user's code, or NumPy, has caught the error or put another in its place."""
-    for stage in stages:
-        try:
-            value = stage(*value) if isinstance(value, tuple) else stage(value)
-        except Exception as error:
-            if domain.escape not in (None, error) and domain.escape:
-                raise domain.escape from None
-            if getattr(domain, "undecided", False):
-                raise Undecided from None
-            if type(error) is TypeError and _may_be_a_count(domain, value):
-                error.add_note("Every input is a real number that is rounded. Bind a count as a constant, by a lambda.")
-            raise
-        finally:
-            host_mode.reset()
-        if domain.escape:
-            raise domain.escape
-        if getattr(domain, "undecided", False):
-            raise Undecided
-        if value is None:
-            raise InputTypeError(f"{getattr(stage, '__name__', 'A stage')} returns nothing. It must return its result.")
+def run_stages(domain: Domain, stages: Sequence[Stage | Code], value: Any) -> Any:
+    """A refusal is reported even if the user's code, or NumPy, has caught the error or put another in its place."""
+    with running(domain):
+        for stage in stages:
+            code = stage if isinstance(stage, Code) else Code(stage)
+            try:
+                value = code.call(domain, value if isinstance(value, tuple) else (value,))
+            except Exception as error:
+                if (cause := _refusal_behind(error, domain)) not in (None, error) and cause:
+                    raise cause from None
+                if domain.undecided:
+                    raise Undecided from None
+                raise
+            finally:
+                host_mode.reset()
+            if domain.escape:
+                raise domain.escape
+            if domain.undecided:
+                raise Undecided
+            if value is None:
+                name = getattr(code.function, "__name__", "A stage")
+                raise InputTypeError(f"{name} returns nothing. It must return its result.")
     return value
 
 
-def _may_be_a_count(domain: Domain, given: Any) -> bool:
-    """Is an argument a single whole number? Python's `range`, for one, refuses it."""
-    parts = given if isinstance(given, tuple) else (given,)
-    return any(isinstance(x, Scalar) and float(domain.values(x._data).item()).is_integer() for x in parts)
+def _refusal_behind(error: BaseException | None, domain: Domain) -> BaseException | None:
+    while error is not None and not isinstance(error, Escape | NotACount):
+        error = error.__context__
+    return error if isinstance(error, NotACount) else domain.escape or error
+
+
+def _by_parts(function: Callable[[Domain, NDArray[Any]], Any], value: Any) -> Any:
+    """A complex array counts as its real part, and then its imaginary part."""
+
+    def replace(x: Value) -> Any:
+        if not x._domain.is_complex:
+            return function(x._domain, x._data)
+        re, im = (function(x._domain.real, x._data[part]) for part in ("re", "im"))
+        return from_parts(re, im) if isinstance(re, Value) else None if re is None else joined(re, im)[()]
+
+    return replacing(replace, value)
 
 
 def mapped(function: Callable[[NDArray[Any]], Any], value: Any) -> Any:
     """The value with the numbers of each of its arrays replaced. Indices and other plain things stay as they are."""
-    if isinstance(value, Value):
-        return function(value._data)
-    if isinstance(value, dict):
-        return {key: mapped(function, item) for key, item in value.items()}
-    if isinstance(value, tuple | list):
-        items = [mapped(function, item) for item in value]
-        return type(value)(*items) if hasattr(value, "_fields") else type(value)(items)
-    return value
+    return _by_parts(lambda domain, data: function(data), value)
+
+
+def plain(value: Any) -> Any:
+    """The result of a rounded run, as users get it."""
+    return _by_parts(lambda domain, data: domain.result(data)[()], value)
 
 
 def numbers(value: Any, order: Literal["C", "F"] = "C") -> list[Any]:
@@ -76,22 +95,27 @@ def numbers(value: Any, order: Literal["C", "F"] = "C") -> list[Any]:
 def replaced(domain: Domain, value: Any, new: Sequence[Any], order: Literal["C", "F"] = "C") -> Any:
     """The value with these `numbers` of an exact domain in place of its own."""
     supply = iter(new)
-    return mapped(
-        lambda data: wrap(domain, np.fromiter(supply, object, data.size).reshape(data.shape, order=order)), value
-    )
+
+    def refilled(own: Domain, data: NDArray[Any]) -> Any:
+        return wrap(typed(domain, own.dtype), np.fromiter(supply, object, data.size).reshape(data.shape, order=order))
+
+    return _by_parts(refilled, value)
 
 
 def as_result(domain: Domain, value: Any) -> Any:
     """A last stage's value, with lists of numbers as arrays, and plain floats as constants of the domain."""
     if isinstance(value, tuple):
-        items = [as_result(domain, item) for item in value]
-        return type(value)(*items) if hasattr(value, "_fields") else tuple(items)
+        items = tuple.__new__(type(value), [as_result(domain, item) for item in value])
+        getattr(items, "__dict__", {}).update(getattr(value, "__dict__", {}))
+        return items
     if isinstance(value, list) and len({np.shape(item) if not isinstance(item, list) else None for item in value}) > 1:
         return [as_result(domain, item) for item in value]
-    is_real = isinstance(value, float | np.floating) or (isinstance(value, np.ndarray) and value.dtype.kind in "fO")
-    if is_real or next(values_in(value), None) is not None:
-        domain_of((wrap(domain, domain.enter(0)), value))
-        return wrap(domain, unwrap(domain, value))
+    value = listed(value) if isinstance(value, np.ndarray) else value
+    is_number = isinstance(value, float | complex | np.inexact)
+    if is_number or (isinstance(value, np.ndarray) and value.dtype.kind in "fcO") or holds_values(value):
+        own = domain_of((wrap(domain, domain.enter(0)), value))
+        own = value._domain if isinstance(value, Value) and value._domain.sealed else own
+        return wrap(own, unwrap(own, value))
     return value
 
 
@@ -115,10 +139,18 @@ def delivered(value: Any, format: Format) -> Any:
 
 
 def inputs_in(domain: Domain, x: Any) -> tuple[Any, ...]:
-    """The `arguments`, as arrays of the domain."""
-    return tuple(wrap(domain, domain.enter(part)) for part in arguments(x))
+    """The arguments, as arrays of the domain. A dict of numbers stays a dict."""
+
+    def entered(part: Any) -> Any:
+        if isinstance(part, dict):
+            return {key: entered(item) if kind_of(item) in ("f", "c", "O") else item for key, item in part.items()}
+        array = as_array(part)
+        own = complex_of(domain) if is_complex(array) else domain
+        return wrap(own, own.enter(array if own.is_complex else as_data(array, "An input")))
+
+    return tuple(map(entered, x if isinstance(x, tuple) else (x,)))
 
 
-def evaluate(domain: Domain, stages: Sequence[Stage], x: Any) -> Any:
+def evaluate(domain: Domain, stages: Sequence[Stage | Code], x: Any) -> Any:
     """The result of all the stages on plain inputs."""
     return as_result(domain, run_stages(domain, stages, inputs_in(domain, x)))

@@ -61,12 +61,20 @@ class Node(Real):
 
 
 class TracedDomain(ExactDomain):
-    """Given a format, it also records the constants that the format would round."""
+    """Given a format, it also records the constants that the format would round, and the casts to other formats.
+
+    Without one, `np.finfo` has the format that is `described`.
+    """
 
     def __init__(
-        self, format: Format | None = None, repeatable: bool = True, limit: int = 1_000_000, sums: Sums | None = None
+        self,
+        format: Format | None = None,
+        repeatable: bool = True,
+        limit: int = 1_000_000,
+        sums: Sums | None = None,
+        described: Format | None = None,
     ) -> None:
-        super().__init__(format, sums)
+        super().__init__(format or described, sums)
         self.nodes: list[Node] = []
         self.cuts: list[list[Node]] = []
         self.decisions: list[tuple[Site, Any]] = []
@@ -80,16 +88,16 @@ class TracedDomain(ExactDomain):
     def relative(self, format: Format) -> Self:
         twin, own = super().relative(format), self.root.format
         vars(twin).update(site=self.site, _held=None)
-        if own is not None:
+        if own is not None and self._rounder is not None:
             twin._rounder = InterpretedRounder(format, "nearest")
             twin._weight = real_of(Fraction(2) ** (own.precision - format.precision))
         return twin
 
     def widened(self, format: Format | None) -> Domain:
-        return self if format is None or self.root.format is None or format == self.format else self.relative(format)
+        return self if format is None or self._rounder is None or format == self.format else self.relative(format)
 
     def cast(self, data: NDArray[Any], source: Domain) -> NDArray[Any]:
-        if self.root.format is None or self.format is None or holds(self.format, source.format or self.format):
+        if self._rounder is None or self.format is None or holds(self.format, source.format or self.format):
             return data
         return self.apply("cast", data)
 

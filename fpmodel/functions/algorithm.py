@@ -2,29 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import copy
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar, get_args
+from functools import partial
+from typing import Any, Literal, TypeAlias, TypeVar, get_args
 
 import numpy as np
 
 from fpmodel_kernels.rounding import draws
 
-from ..arithmetic.fl import ArithmeticLike, as_arithmetic, next_rounding
-from ..arithmetic.formats import FormatLike
-from ..arrays.array import wrap
-from ..arrays.domain import Summation, sums_of
+from ..arithmetic.fl import Arithmetic, ArithmeticLike, as_arithmetic, next_rounding
+from ..arithmetic.formats import Format, FormatLike
+from ..arrays.domain import Summation, Sums, sums_of
+from ..arrays.following.code import Code, attempt
+from ..arrays.following.float64_step import Float64Calls, in_float64_of
+from ..arrays.following.state import running
+from ..arrays.nested import replacing
 from ..arrays.rounded import RoundedDomain
 from ..arrays.stages import (
     Inputs,
     Stage,
-    arguments,
     as_result,
     delivered,
     evaluate,
     inputs_in,
-    mapped,
     numbers,
+    plain,
     replaced,
     run_stages,
     target_format,
@@ -35,9 +39,6 @@ from ..report.spelling import spelled
 from ..support.errors import InputError, InputTypeError, choice, integer
 from ..support.host_mode import methods_in_default_mode
 from ..support.magnitudes import show
-
-if TYPE_CHECKING:
-    from .linearised import Linearised
 
 T = TypeVar("T")
 
@@ -75,42 +76,69 @@ class Estimate:
 class Algorithm:
     """Your own NumPy code in two or more stages, so that the model can round what passes between them.
 
-    A stage may be called more than once, as exact arithmetic raises its precision. It must not let numbers leave their
-    arithmetic: that raises a TypeError. In every method, `x` is the input of the first stage, `fl` is a format or an
+    A stage is any code that `run` takes. It may be called more than once, as exact arithmetic raises its precision.
+    In every method, `x` is the input of the first stage, `fl` is a format or an
     `Arithmetic`, and `cut` k lies after stage k.
 
     Args:
         *stages: Functions in the order in which they run. Each takes what the one before it returns. A tuple is passed
             as several arguments.
+        summation: "recursive", "pairwise", "compensated" or "numpy", as for `array`.
+        accumulator: A format in which sums, and the products in them, are formed before they are rounded back.
+        in_float64: Functions, or their names, that are each computed in float64 and rounded once, as for `run`.
 
     >>> f = fp.Algorithm(lambda x: 1 + x, lambda w: np.log(w) ** 2)
     >>> print(f"{f.exact(1e-10):.8e} {f.model(1e-10, 'fp64'):.8e} {f.kappa(1e-10):.1e}")
     1.00000000e-20 1.00000017e-20 1.0e+10
     """
 
-    def __init__(self, *stages: Stage) -> None:
+    def __init__(
+        self,
+        *stages: Stage,
+        summation: Summation = "recursive",
+        accumulator: FormatLike | None = None,
+        in_float64: Float64Calls = (),
+    ) -> None:
         if len(stages) < 2 or not all(map(callable, stages)):
             raise InputTypeError("An Algorithm takes two or more functions, as in Algorithm(g, h).")
-        self.stages = stages
+        self.stages, self._sums = stages, sums_of(summation, accumulator)
+        self._in_float64 = in_float64_of(in_float64).functions
+
+    _sums, _in_float64 = Sums(), tuple[Any, ...]()  # for one that was pickled without them
 
     def __repr__(self) -> str:
-        return f"Algorithm({', '.join(getattr(stage, '__name__', repr(stage)) for stage in self.stages)})"
+        names = [getattr(stage, "__name__", repr(stage)) for stage in self.stages]
+        return f"Algorithm({', '.join([*names, *self._options()])})"
+
+    def _options(self) -> list[str]:
+        """Those that were given, as they are written."""
+        summation, accumulator, _ = self._sums
+        given = {"summation": summation * (summation != "recursive"), "accumulator": accumulator and accumulator.name}
+        names = [getattr(f, "__name__", str(f)) for f in self._in_float64]
+        return [f"{key}={value!r}" for key, value in (given | {"in_float64": names}).items() if value]
+
+    def _with(self, summation: Summation | None, accumulator: FormatLike | None, in_float64: Float64Calls) -> Algorithm:
+        """The same stages, with these options in place of its own where they are given."""
+        twin, own = copy.copy(self), self._sums
+        twin._sums = sums_of(summation or own.summation, own.accumulator if accumulator is None else accumulator)
+        twin._in_float64 = (*self._in_float64, *in_float64_of(in_float64).functions)
+        return twin
 
     def exact(self, x: Inputs, *, bits: int | None = None) -> Any:
         """f(x) correctly rounded to float64, or to so many `bits` as mpmath numbers."""
-        return self._through(x, 1, lambda domain, w: w, target_format(None, _bits(bits)), 0)
+        return self._through(x, 1, lambda domain, h, w: w, target_format(None, _bits(bits)), None)
 
     def full(
         self,
         x: Inputs,
         fl: ArithmeticLike,
         *,
-        summation: Summation = "recursive",
+        summation: Summation | None = None,
         accumulator: FormatLike | None = None,
     ) -> Any:
-        """The result with every operation rounded, beginning with the inputs. The options are those of `fp.array`."""
-        domain = RoundedDomain(as_arithmetic(fl), sums_of(summation, accumulator), sealed=True)
-        return mapped(lambda data: domain.values(data)[()], evaluate(domain, self.stages, x))
+        """The result with every operation rounded, beginning with the inputs. The options replace the algorithm's."""
+        fl, sums = as_arithmetic(fl), self._with(summation, accumulator, ())._sums
+        return self._attempt(lambda stages, x: plain(evaluate(RoundedDomain(fl, sums, sealed=True), stages, x)), x)
 
     def model(
         self,
@@ -130,6 +158,7 @@ class Algorithm:
             seed: For "random". By default that of `fl`, or else 0.
             bits: As for `exact`.
         """
+        from ..arrays.traced import TracedDomain
         from ..exact.reals import real_of
         from .linearised import Linearised
 
@@ -137,7 +166,7 @@ class Algorithm:
         seed = fl.seed or 0 if seed is None else integer("The seed", seed, least=0)
         rounding = next_rounding(fl)
 
-        def disturb(domain: Any, w: Any) -> Any:
+        def disturb(domain: Any, h: list[Code], w: Any) -> Any:
             entries = numbers(w)
             if kind == "round":
                 rounder = rounding.interpreted()
@@ -146,10 +175,10 @@ class Algorithm:
             if kind == "random":
                 deltas = np.random.default_rng(seed).uniform(-1, 1, len(entries)).tolist()
             else:
-                deltas = Linearised(self.stages[cut:], w).worst_signs()
+                deltas = Linearised(h, w, domain=TracedDomain(described=fl.format)).worst_signs()
             return replaced(domain, w, [e * (real_of(fl.u) * d + 1) for e, d in zip(entries, deltas, strict=True)])
 
-        return self._through(x, cut, disturb, target_format(fl.format, _bits(bits)), fl.format.precision)
+        return self._through(x, cut, disturb, target_format(fl.format, _bits(bits)), fl.format)
 
     def kappa(self, x: Inputs, cut: int = 1) -> float:
         """The componentwise condition number of g⁻¹ at w = g(x), where g is the stages before the cut.
@@ -158,56 +187,76 @@ class Algorithm:
         second to the first. It is infinite if some change of w has no explanation. Entries of w that do not depend on x
         are not changed.
         """
-        g = self.stages[: self._cut(cut)]
-        return _about(g, x, 0, lambda at_x: at_x.kappa())
+        from .linearised import at_input
+
+        cut = self._cut(cut)
+        return self._attempt(lambda stages, x: exactly(lambda _: at_input(stages[:cut], x).kappa(), of_code=True), x)
 
     def beta(self, x: Inputs, fl: ArithmeticLike) -> float:
         """The stability indicator: the componentwise backward error of the full run at x, in units of u."""
+        from ..arrays.traced import TracedDomain
+        from .linearised import at_input
+
         fl = as_arithmetic(fl)
-        computed = numbers(evaluate(RoundedDomain(fl, sums_of("recursive", None), sealed=True), self.stages, x))
-        return _about(self.stages, x, fl.format.precision, lambda at_x: at_x.backward_error(computed, fl.u), last=True)
+
+        def work(stages: list[Code], x: Any) -> float:
+            computed = numbers(evaluate(RoundedDomain(fl, self._sums, sealed=True), stages, x))
+            return exactly(
+                lambda _: at_input(stages, x, True, TracedDomain(described=fl.format)).backward_error(computed, fl.u),
+                2 * fl.format.precision,
+                of_code=True,
+            )
+
+        return self._attempt(work, x)
 
     def estimate(self, x: Inputs, fl: ArithmeticLike, cut: int = 1) -> Estimate:
         """β_f beside the paper's recursive estimate for it, term by term."""
-        from .linearised import Linearised, at_input
-
         fl, cut = as_arithmetic(fl), self._cut(cut)
-        g, h, domain = self.stages[:cut], self.stages[cut:], RoundedDomain(fl, sums_of("recursive", None), sealed=True)
-        w = run_stages(domain, g, inputs_in(domain, x))
-        kept = mapped(lambda data: wrap(domain, data.copy()), w)  # h may overwrite w.
-        result = numbers(as_result(domain, run_stages(domain, h, w)))
-
-        def terms(_: CheckedMachine) -> Estimate:
-            of_g = at_input(g, x)
-            of_h = Linearised(h, kept, of_g.varying())
-            beta_f = at_input(self.stages, x, last=True).backward_error(result, fl.u)
-            return Estimate(
-                beta_f, of_g.backward_error(numbers(kept), fl.u), of_g.kappa(), of_h.backward_error(result, fl.u)
-            )
-
-        return exactly(terms, 2 * fl.format.precision, of_code=True)
+        return self._attempt(lambda stages, x: _estimate(stages[:cut], stages[cut:], x, fl, self._sums), x)
 
     def _cut(self, cut: int) -> int:
         if not 1 <= integer("The cut", cut) < len(self.stages):
             raise InputError(f"The cut must be from 1 to {len(self.stages) - 1}, between two stages, not {cut}.")
         return cut
 
-    def _through(self, x: Any, cut: int, disturb: Callable[[Any, Any], Any], target: Any, precision: int) -> Any:
+    def _attempt(self, work: Callable[[list[Code], Any], T], x: Any) -> T:
+        allowed = in_float64_of(self._in_float64)
+        result = attempt(work, [Code(stage, allowed) for stage in self.stages], x)
+        allowed.warn()
+        return result
+
+    def _through(self, x: Any, cut: int, disturb: Callable[..., Any], target: Format, format: Format | None) -> Any:
         from ..arrays.exact import ExactDomain
 
-        def question(_: CheckedMachine) -> Any:
-            domain = ExactDomain()
-            w = run_stages(domain, self.stages[:cut], inputs_in(domain, given))
-            return delivered(as_result(domain, run_stages(domain, self.stages[cut:], disturb(domain, w))), target)
+        def question(stages: list[Code], x: Any) -> Any:
+            domain, (g, h) = ExactDomain(format), (stages[:cut], stages[cut:])
+            with running(domain):
+                w = run_stages(domain, g, inputs_in(domain, x))
+                return delivered(as_result(domain, run_stages(domain, h, disturb(domain, h, w))), target)
 
-        given = arguments(x)
-        return exactly(question, 2 * max(precision, target.precision), of_code=True)
+        bits = 2 * max(format.precision if format else 0, target.precision)
+        return self._attempt(lambda stages, x: exactly(lambda _: question(stages, x), bits, of_code=True), x)
 
 
-def _about(stages: Sequence[Stage], x: Any, precision: int, ask: Callable[[Linearised], T], last: bool = False) -> T:
-    from .linearised import at_input
+def _estimate(g: list[Code], h: list[Code], x: Any, fl: Arithmetic, sums: Sums) -> Estimate:
+    from ..arrays.traced import TracedDomain
+    from .linearised import Linearised, at_input
 
-    return exactly(lambda _: ask(at_input(stages, x, last)), 2 * precision, of_code=True)
+    domain, traced = RoundedDomain(fl, sums, sealed=True), partial(TracedDomain, described=fl.format)
+    with running(domain):
+        w = run_stages(domain, g, inputs_in(domain, x))
+        kept = replacing(lambda part: part.copy(), w)  # h may overwrite w.
+        result = numbers(as_result(domain, run_stages(domain, h, w)))
+
+    def terms(_: CheckedMachine) -> Estimate:
+        of_g = at_input(g, x, domain=traced())
+        of_h = Linearised(h, kept, of_g.varying(), domain=traced())
+        beta_f = at_input(g + h, x, True, traced()).backward_error(result, fl.u)
+        return Estimate(
+            beta_f, of_g.backward_error(numbers(kept), fl.u), of_g.kappa(), of_h.backward_error(result, fl.u)
+        )
+
+    return exactly(terms, 2 * fl.format.precision, of_code=True)
 
 
 def _bits(bits: int | None) -> int | None:

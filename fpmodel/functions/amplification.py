@@ -9,12 +9,14 @@ import numpy as np
 
 from ..arithmetic.fl import Arithmetic
 from ..arithmetic.modes import MODES
-from ..arrays.stages import Stage, arguments
+from ..arrays.domain import Sums
+from ..arrays.exact import ExactDomain
+from ..arrays.following.code import Code
+from ..arrays.stages import inputs_in, mapped
 from ..arrays.traced import Node, Site, TracedDomain, Vector, accumulate, slopes
 from ..exact.checked import CheckedMachine
 from ..exact.precision import exactly
 from ..exact.reals import ZERO, Real, real_of
-from ..support import ratio
 from ..support.conversion import each
 from ..support.errors import InputError
 from ..support.magnitudes import show
@@ -40,8 +42,8 @@ def _ratio(a: Real, b: Real) -> float:
 class Trace:
     """A function at one input. It must be made and used at one precision."""
 
-    def __init__(self, function: Stage, x: Any, fl: Arithmetic, limit: int) -> None:
-        self.domain = TracedDomain(fl.format, repeatable=not MODES[fl.rounding].stochastic, limit=limit)
+    def __init__(self, function: Code, x: Any, fl: Arithmetic, sums: Sums, limit: int) -> None:
+        self.domain = TracedDomain(fl.format, not MODES[fl.rounding].stochastic, limit, sums)
         self.at = at_input([function], x, last=True, domain=self.domain)
         if not self.at.outputs:
             raise InputError("The function returns no real numbers.")
@@ -89,8 +91,10 @@ class Trace:
     def symmetric_condition(self, x: Any) -> float:
         """The condition if the symmetric matrices among the inputs stay symmetric."""
         columns, first = [dict(column) for column in self.at.columns], 0
-        for A in arguments(x):
-            if A.ndim == 2 and len(A) == A.shape[1] and each(ratio.equal, A, A.T).all():
+        inputs: list[Any] = []
+        mapped(inputs.append, inputs_in(ExactDomain(), x))
+        for A in inputs:
+            if A.ndim == 2 and len(A) == A.shape[1] and not each(Real.compare, A, A.T).any():
                 for i, j in zip(*np.triu_indices(len(A), 1), strict=True):
                     accumulate(columns[first + i * len(A) + j], real_of(1), columns[first + j * len(A) + i])
                     columns[first + j * len(A) + i] = {}
@@ -148,9 +152,17 @@ class Trace:
         """The first operation that is not linear in an operand which has, by estimate, no correct digit."""
         errors: dict[int, float] = {}
         for node in self.domain.nodes:
-            own = u if node.site or node.operation == "input" else 0.0
+            own = u * (to_float(node.weight) if node.weight else 1) if node.site or node.operation == "input" else 0.0
             carried = [errors[x.index] if type(x) is Node else 0.0 for x in node.operands]
-            curved = {"add": [], "sub": [], "neg": [], "same": [], "mul": [min(carried, default=0)], "div": carried[1:]}
+            curved = {
+                "add": [],
+                "sub": [],
+                "neg": [],
+                "same": [],
+                "cast": [],
+                "mul": [min(carried, default=0)],
+                "div": carried[1:],
+            }
             if max(curved.get(node.operation, carried), default=0) > _FIRST_ORDER and self.at.effects[node.index]:
                 return node.site
             if node.operands and node.operation not in ("mul", "div", "neg"):
@@ -166,12 +178,12 @@ def _place(node: Node) -> tuple[str, int, str, str, str]:
     return site.code.co_filename, site.line, site.source(), site.expression(), site.library or node.operation
 
 
-def diagnosis(function: Stage, x: Any, fl: Arithmetic, threshold: float, limit: int) -> Diagnosis:
+def diagnosis(function: Code, x: Any, fl: Arithmetic, sums: Sums, threshold: float, limit: int) -> Diagnosis:
     def question(_: CheckedMachine) -> Diagnosis:
-        trace = Trace(function, x, fl, limit)
+        trace = Trace(function, x, fl, sums, limit)
         steps, condition, predicted = trace.steps(threshold), trace.condition(), trace.predicted_error(fl.u)
         if not full_runs:
-            full_runs.append(MonitoredRun(function, x, fl, len(trace.domain.decisions)))
+            full_runs.append(MonitoredRun(function, x, fl, sums, len(trace.domain.decisions)))
         [monitored], amplification = full_runs, steps[0].amplification if steps else 0.0
         warnings, actual = (
             monitored.warnings(trace.domain.decisions),
@@ -192,6 +204,7 @@ def diagnosis(function: Stage, x: Any, fl: Arithmetic, threshold: float, limit: 
                 f"If the matrix stays symmetric, the condition is only {show(symmetric)}. The code may rely on "
                 "that, and then its errors are not excused: pass one triangle, or bind the matrix as a constant."
             )
+        warnings += [f"{note} Its derivatives are estimates, from differences." for note in function.in_float64.notes]
         return Diagnosis(
             format=fl.format,
             u=fl.u,

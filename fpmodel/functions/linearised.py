@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays.exact import ExactDomain
-from ..arrays.stages import Stage, as_result, inputs_in, numbers, replaced, run_stages
+from ..arrays.following.code import Code
+from ..arrays.stages import as_result, inputs_in, numbers, replaced, run_stages
 from ..arrays.traced import Node, TracedDomain, Vector
 from ..exact.reals import ZERO, real_of
 from ..support import ratio
@@ -21,7 +22,7 @@ class Linearised:
 
     def __init__(
         self,
-        stages: Sequence[Stage],
+        stages: Sequence[Code],
         given: Any,
         varies: Sequence[bool] | None = None,
         last: bool = True,
@@ -76,5 +77,5 @@ class Linearised:
         return [column.get(row, ZERO).sign() for column in self.columns]
 
 
-def at_input(stages: Sequence[Stage], x: Any, last: bool = False, domain: TracedDomain | None = None) -> Linearised:
+def at_input(stages: Sequence[Code], x: Any, last: bool = False, domain: TracedDomain | None = None) -> Linearised:
     return Linearised(stages, inputs_in(ExactDomain(), x), None, last, domain)

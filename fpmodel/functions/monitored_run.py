@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from ..arithmetic.fl import Arithmetic
 from ..arrays.domain import Sums
+from ..arrays.following.code import Code
 from ..arrays.refusals import Escape
 from ..arrays.rounded import ObservedDomain
-from ..arrays.stages import Stage, evaluate, numbers
+from ..arrays.stages import as_result, inputs_in, numbers, run_stages
 from ..arrays.traced import Site
 from ..exact.reals import Real, real_of
 from ..support import ratio
@@ -29,6 +30,11 @@ _VANISHING = (
     "arccos",
     "arccosh",
     "floor",
+    "floordiv",
+    "fmod",
+    "gammaln",
+    "logit",
+    "ndtri",
     "neg",
 )  # A zero of these is no underflow.
 
@@ -43,8 +49,8 @@ class _Endless(BaseException):
 
 
 class MonitoredDomain(ObservedDomain):
-    def __init__(self, fl: Arithmetic, most_decisions: int) -> None:
-        super().__init__(fl, Sums())
+    def __init__(self, fl: Arithmetic, sums: Sums, most_decisions: int) -> None:
+        super().__init__(fl, sums)
         self.decisions: list[tuple[int, Any]] = []
         self.begun, self._most, self._is_inside = False, most_decisions, False
         self.events: dict[str, str] = {}
@@ -84,22 +90,20 @@ class MonitoredDomain(ObservedDomain):
 
     def _note(self, event: str) -> None:
         frame = calling_frame()
-        self.events.setdefault(event, f"in line {frame.f_lineno}" if self.begun else "as its input is rounded")
+        place = f"in line {frame.f_lineno}" if self.begun else "as its input is rounded"
+        self.events.setdefault(event, f"in {self.fl.format.name}, {place}")
 
 
 class MonitoredRun:
     """What really happens to a function in an arithmetic."""
 
-    def __init__(self, function: Stage, x: Any, fl: Arithmetic, exact_decisions: int) -> None:
-        self._domain, self._failure = MonitoredDomain(fl, 10_000 + 10 * exact_decisions), ""
+    def __init__(self, function: Code, x: Any, fl: Arithmetic, sums: Sums, exact_decisions: int) -> None:
+        self._domain, self._failure = MonitoredDomain(fl, sums, 10_000 + 10 * exact_decisions), ""
         self._results: list[Any] = []
 
-        def begin(*given: Any) -> Any:
-            self._domain.begun = True
-            return given
-
+        inputs, self._domain.begun = inputs_in(self._domain, x), True
         try:
-            self._results = numbers(evaluate(self._domain, [begin, function], x))
+            self._results = numbers(as_result(self._domain, run_stages(self._domain, [function], inputs)))
         except _Endless as endless:
             self._failure = str(endless)
         except Escape:
@@ -108,8 +112,7 @@ class MonitoredRun:
             self._failure = f"The full run stops with {type(error).__name__}: {error}"
 
     def warnings(self, exact_decisions: Sequence[tuple[Site, Any]]) -> list[str]:
-        name = self._domain.fl.format.name
-        found = [f"The full run {event} in {name}, {place}." for event, place in self._domain.events.items()]
+        found = [f"The full run {event} {place}." for event, place in self._domain.events.items()]
         for (site, expected), (_, outcome) in zip(exact_decisions, self._domain.decisions, strict=False):
             if not np.array_equal(expected, outcome):
                 found.append(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -10,6 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arithmetic.fl import Arithmetic, ArithmeticLike, as_arithmetic, replay
+from ..arithmetic.formats import FormatLike
+from ..arrays.domain import Summation, Sums, sums_of
+from ..arrays.following.code import Code, attempt
+from ..arrays.following.float64_step import Float64Calls, in_float64_of
 from ..arrays.stages import Inputs
 from ..exact.precision import exactly
 from ..linalg.backward import backward_error
@@ -19,7 +23,7 @@ from ..report.page import Page, Shown
 from ..report.strict_json import jsonable
 from ..solvers.methods import MethodLike
 from ..solvers.solve import solve, solve_quietly
-from ..support.errors import InputTypeError, choice, integer
+from ..support.errors import InputError, InputTypeError, choice, integer
 from ..support.host_mode import in_default_mode
 from ..support.magnitudes import show
 from .diagnose import MOST_OPERATIONS
@@ -66,6 +70,9 @@ def search(
     budget: int | None = None,
     seed: int = 0,
     objective: Literal["amplification", "growth", "omega", "eta"] | None = None,
+    summation: Summation = "recursive",
+    accumulator: FormatLike | None = None,
+    in_float64: Float64Calls = (),
     **options: MethodLike | Pivoting | int,
 ) -> Search:
     """Look for an input that makes a function unstable, by seeded searches from a start. Finding none proves nothing.
@@ -80,6 +87,9 @@ def search(
         seed: The same seed repeats the search.
         objective: What is maximised: the "amplification" of your function, the "growth" of `fp.lu`, or "omega" (the
             default) or "eta" of `fp.solve`.
+        summation: "recursive", "pairwise", "compensated" or "numpy", as for `array`.
+        accumulator: A format in which sums, and the products in them, are formed before they are rounded back.
+        in_float64: Functions, or their names, that are each computed in float64 and rounded once, as for `run`.
         **options: Further arguments of `fp.lu` or `fp.solve`.
 
     Returns:
@@ -92,17 +102,28 @@ def search(
     if options and aim == "amplification":
         raise InputTypeError(f"search has no option {min(options)!r}.")
     budget = _BUDGETS[aim] if budget is None else integer("The budget", budget, least=1)
-    space = Space(x0, bounds, fl.format)
+    sums, code = sums_of(summation, accumulator, dtype_converts=True), Code(function, in_float64_of(in_float64))
+    if aim != "amplification" and (summation != "recursive" or accumulator is not None or code.in_float64.functions):
+        raise InputError("summation, accumulator and in_float64 apply to your own function, not to fp.lu or fp.solve.")
 
-    def measure(point: NDArray[np.float64]) -> float:
-        return _measure(aim, function, space.unpacked(point), replay(fl), options)
+    def begun(stages: list[Code], x: Any) -> tuple[Code, Space, Maximiser]:
+        """The start has been measured."""
+        [code] = stages
+        sides = bounds and [_without(code.constants, side) for side in bounds] if code.constants else bounds
+        space = Space(x, sides, fl.format)
 
-    maximiser = Maximiser(space, measure, budget, integer("The seed", seed, least=0))
+        def measure(point: NDArray[np.float64]) -> float:
+            return _measure(aim, code, space.unpacked(point), replay(fl), sums, options)
+
+        return code, space, Maximiser(space, measure, budget, integer("The seed", seed, least=0))
+
+    code, space, maximiser = attempt(begun, [code], x0) if aim == "amplification" else begun([code], x0)
     if aim == "amplification":
         maximiser.for_function()
     else:
         maximiser.for_solver(pivots=options.get("pivoting") != "none")
-    found = space.unpacked(maximiser.point)
+    found = code.arguments(space.unpacked(maximiser.point))
+    code.in_float64.warn()
     return Search(
         x=found if isinstance(x0, tuple) else found[0],
         amplification=maximiser.best,
@@ -113,11 +134,19 @@ def search(
     )
 
 
-def _measure(objective: str, function: Any, x: tuple[Any, ...], fl: Arithmetic, options: dict[str, Any]) -> float:
+def _without(constants: Mapping[int, Any], side: Any) -> Any:
+    """A bound for the inputs that vary."""
+    kept = tuple(part for k, part in enumerate(side) if k not in constants) if isinstance(side, tuple) else (side,)
+    return kept if len(kept) > 1 else kept[0]
+
+
+def _measure(
+    objective: str, code: Code, x: tuple[Any, ...], fl: Arithmetic, sums: Sums, options: dict[str, Any]
+) -> float:
     if objective == "amplification":
         from .amplification import Trace
 
-        return exactly(lambda _: Trace(function, x, fl, MOST_OPERATIONS).amplification(), of_code=True)
+        return exactly(lambda _: Trace(code, x, fl, sums, MOST_OPERATIONS).amplification(), of_code=True)
     if objective == "growth":
         f = lu(x[0], fl, **options)
         stage, peak = np.zeros(f.L.shape), 0.0

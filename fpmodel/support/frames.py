@@ -6,7 +6,8 @@ import site
 import sys
 import sysconfig
 import traceback
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterable, Iterator
 from types import FrameType
 
 import numpy as np
@@ -45,6 +46,14 @@ def frames_within(base: FrameType | None, frame: FrameType | None = None) -> Ite
         if not is_ours(frame.f_code.co_filename):
             yield frame
         frame = frame.f_back
+
+
+def warn_caller(notes: Iterable[str]) -> None:
+    """A warning for each note, from the line that has called us."""
+    frame = calling_frame()
+    for note in notes:
+        seen = frame.f_globals.setdefault("__warningregistry__", {})
+        warnings.warn_explicit(note, RuntimeWarning, frame.f_code.co_filename, frame.f_lineno, registry=seen)
 
 
 def quoted(frame: FrameType) -> str:

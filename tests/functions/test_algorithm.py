@@ -1,5 +1,6 @@
 """The model for users' own code."""
 
+import array
 import contextlib
 import itertools
 import math
@@ -105,44 +106,15 @@ def test_the_lemma(seed):
     assert str(terms).startswith("β_f = ")
 
 
-def with_math(x):
-    return math.log(x[0])
+def test_an_escape_is_reported_with_its_line():
+    def stage(x):
+        with contextlib.suppress(TypeError):
+            array.array("d", x)
+        return x
 
-
-def with_float(x):
-    return float(x[0]) + x
-
-
-def with_array(x):
-    return np.array([x[0], x[1]])
-
-
-def with_store(x):
-    np.zeros(2)[0] = x[0]
-
-
-def with_slice(x):
-    np.zeros(2)[:] = x
-
-
-def with_sum(x):
-    np.zeros(2).__iadd__(x)
-
-
-def with_guard(x):
-    with contextlib.suppress(TypeError):
-        math.log(x[0])
-    return x
-
-
-@pytest.mark.parametrize("stage", [with_math, with_float, with_array, with_store, with_slice, with_sum, with_guard])
-def test_an_escape_is_reported_with_its_line(stage):
     f = fp.Algorithm(np.negative, stage)
     for call in (f.exact, lambda x: f.full(x, "fp16"), lambda x: f.model(x, "fp16", perturbation="worst")):
-        with pytest.raises(
-            TypeError,
-            match=rf"(?s)test_algorithm.py, line {stage.__code__.co_firstlineno + 1 + (stage is with_guard)}:.*leave",
-        ):
+        with pytest.raises(TypeError, match=rf"test_algorithm.py, line {stage.__code__.co_firstlineno + 2}:.*leave"):
             call([-1.0, -2.0])
 
 

@@ -216,7 +216,7 @@ def total(x):
 def broken(x):
     return {}["key"]
 def escapes(x):
-    return math.log(x)
+    return np.fft.fft([x])
 """
 
 
@@ -234,7 +234,7 @@ def test_command(cli, tmp_path):
     )
     for name, at, message in [
         ("broken", "1", 'line 11, in broken return {}["key"] ~~^^^^^^^ KeyError'),
-        ("escapes", "1", "line 13: Turning a number"),
+        ("escapes", "1", "line 13: The compiled function fft"),
         ("g", "1", "Choose from f, root"),
         ("root", "1,2", "do not fit root(a, b, c)"),
         ("f", "[1", "brackets"),

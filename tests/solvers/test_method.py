@@ -266,7 +266,7 @@ def test_an_array_that_goes_round_the_intermediate_is_named():
         def h(self, w, b):
             return super().h(w, b - self.A @ (0 * b))
 
-    with pytest.raises(fp.InputError, match="kept from another run"):
+    with pytest.raises(fp.InputError, match=r"attribute A.*g must return all"):
         fp.compare(A, None, "fp16", Keeping())
 
 
@@ -315,7 +315,7 @@ def test_a_symmetric_method():
         (method(len, np.linalg.solve), {}, "returns no numbers"),
         (method(lambda A: None, np.linalg.solve), {}, "returns nothing"),
         (method(np.copy, lambda w, b: w), {}, r"vector of length 7, but its result has the shape \(7, 7\)"),
-        (method(np.asarray, np.linalg.solve), {}, "would leave the arithmetic"),
+        (method(np.linalg.pinv, np.dot), {}, "pinv is not supported"),
     ],
 )
 def test_mistakes_are_named(call, how, options, message):

@@ -1,6 +1,7 @@
 """Functions that make arrays, or convert them to another dtype."""
 
 from collections.abc import Sequence
+from enum import Enum
 from functools import partial
 from typing import Any
 
@@ -53,7 +54,7 @@ def _array(
     ndmin: int = 0,
     device: Any = None,
 ) -> Any:
-    x = listed(object)
+    x, copy = listed(object), (False, True, None)[copy.value] if isinstance(copy, Enum) else copy
     if holds_values(x):
         domain = domain_of((x,))
     elif domain.sealed:  # Counts, masks and strings stay plain.
@@ -95,7 +96,7 @@ def _fromiter(domain: Domain, iter: Any, dtype: Any, count: int = -1) -> Any:
 def _full(domain: Domain, shape: Any, fill_value: Any, dtype: Any = None, order: Any = "C", device: Any = None) -> Any:
     value = _array(domain, fill_value, dtype)
     if not isinstance(value, Value):
-        return np.full(shape, value, dtype, order)
+        return np.full(shape, value, dtype, "F" if order == "F" else "C")
     data = np.broadcast_to(value._data, checked(shape))
     return _made(value._domain, data.copy("F" if order == "F" else "C"))
 

@@ -3,6 +3,7 @@
 import functools
 import inspect
 import sys
+from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
@@ -15,7 +16,7 @@ from ..dtypes import is_inexact, typed
 Handler = Callable[..., Any]
 
 # Handlers by module and name, for SciPy, which is not imported for their sake.
-BY_NAME: dict[str, dict[str, Handler]] = {"scipy.special": {}, "scipy.linalg": {}, "scipy.signal": {}}
+BY_NAME: dict[str, dict[str, Handler]] = defaultdict(dict)
 _UNSET = np.sum.__wrapped__.__defaults__[-1]  # type: ignore[attr-defined]
 
 
@@ -79,15 +80,17 @@ def call_method(function: Any, args: Any, options: dict[str, Any]) -> Any:
 
 
 def call_ufunc(ufunc: Any, method: str, inputs: Any, options: dict[str, Any]) -> Any:
-    options = {key: x for key, x in options.items() if x is not None or key == "axis"}
+    options = {key: x for key, x in options.items() if (x is not None or key == "axis") and x is not _UNSET}
     out, dtype = options.pop("out", (None,)), options.get("dtype")
     domain = domain_of(inputs if holds_values(inputs) else (*inputs, *out))
-    name = "numpy." * hasattr(np, ufunc.__name__) + ufunc.__name__ + f".{method}" * (method != "__call__")
+    name = (
+        "numpy." * (getattr(np, ufunc.__name__, None) is ufunc) + ufunc.__name__ + f".{method}" * (method != "__call__")
+    )
     if options.get("where") is True:
         del options["where"]
     handler = handler_of(ufunc)
     if handler is None:
-        raise unsupported(name, domain, ufunc.__name__)
+        raise unsupported(f"The compiled function {name}", domain, ufunc.__name__)
     try:
         if method not in ("__call__", "outer"):
             return deliver(_along_an_axis(ufunc, method, domain, inputs, options), out[0])
@@ -97,7 +100,9 @@ def call_ufunc(ufunc: Any, method: str, inputs: Any, options: dict[str, Any]) ->
         if method == "outer":
             a, b = (numbers_in(domain, x) for x in inputs)
             inputs = a.reshape(a.shape + (1,) * b.ndim), b
-        if unknown := options.keys() - {"dtype", "where", "casting", "order", "subok"}:
+        if ufunc.signature and "axis" in options:
+            return deliver(called(handler, domain, inputs, options), out[0])
+        if unknown := options.keys() - {"dtype", "where", "casting", "order", "subok", "signature"}:
             raise Unfit(f"with {min(unknown)}=")
     except Unfit as unfit:
         raise unsupported(f"This form of {name} ({unfit})", domain, ufunc.__name__) from None
@@ -112,7 +117,7 @@ def _only_where(mask: Any, handler: Handler, domain: Domain, inputs: Any, out: A
     mask = np.broadcast_to(mask, shape)
     result = handler(domain, *(wrap(domain, np.broadcast_to(unwrap(domain, x), shape)[mask]) for x in inputs))
     out = np.zeros_like(result, shape=shape) if out is None else out
-    whole = out if isinstance(out, Value) and shape else np.array(out, like=result).reshape(shape or 1)
+    whole: Any = out if isinstance(out, Value) and shape else np.array(out, like=result).reshape(shape or 1)
     whole[mask.reshape(whole.shape)] = result
     return out if whole is out else deliver(whole.reshape(shape), out) if shape else whole[0]
 

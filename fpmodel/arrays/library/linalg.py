@@ -224,6 +224,16 @@ def _scipy_solve(
     return _solve(domain, a.mT if transposed else a, b)
 
 
+def _refused(name: str, domain: Domain, *args: Any, **options: Any) -> Any:
+    """Another algorithm in place of LAPACK's iterations would have other errors."""
+    raise unsupported(f"numpy.linalg.{name}", domain, name)
+
+
+for _name in ("eig", "eigh", "eigvals", "eigvalsh", "svd", "svdvals", "qr", "lstsq", "pinv"):
+    handles(getattr(np.linalg, _name))(functools.partial(_refused, _name))
+
+# SciPy's copy of `np.linalg.solve` calls these.
+BY_NAME["numpy.linalg._umath_linalg"].update(solve=_solve, solve1=_solve)
 BY_NAME["scipy.linalg"].update(
     solve=_scipy_solve,
     solve_triangular=_solve_triangular,

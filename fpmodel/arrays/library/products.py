@@ -15,7 +15,7 @@ from ...support.errors import InputError
 from ..array import handles, unwrap, wrap
 from ..domain import Domain
 from ..rounded import RoundedDomain
-from .dispatch import numbers_in
+from .dispatch import Unfit, numbers_in
 from .reductions import add_up, moved
 
 
@@ -74,9 +74,10 @@ def _vdot(domain: Domain, a: Any, b: Any) -> Any:
 
 
 @handles(np.vecdot)
-def _vecdot(domain: Domain, a: Any, b: Any, axis: int = -1) -> Any:
+def _vecdot(domain: Domain, a: Any, b: Any, axis: int = -1, keepdims: bool = False) -> Any:
     a, b = (np.moveaxis(numbers_in(domain, x), axis, -1) for x in (a, b))
-    return (a.conj() * b).sum(-1)
+    total = (a.conj() * b).sum(-1, keepdims=keepdims)
+    return np.moveaxis(total, -1, axis) if keepdims else total
 
 
 @handles(np.outer, np.linalg.outer)
@@ -145,3 +146,14 @@ def _letters(subscripts: str, dimensions: list[int]) -> tuple[list[str], str]:
     terms = [term.replace("...", dots[len(dots) - n :]) for term, n in zip(inputs.split(","), counts, strict=True)]
     once = "".join(sorted(letter for letter in inputs if letter.isalpha() and inputs.count(letter) == 1))
     return terms, output.replace("...", dots) if arrow else dots + once
+
+
+@handles(np.cross)
+def _cross(domain: Domain, a: Any, b: Any, axisa: int = -1, axisb: int = -1, axisc: int = -1, axis: Any = None) -> Any:
+    """Each entry is a difference of two products. Vectors of the plane are left to NumPy's source."""
+    axisa, axisb, axisc = (axisa, axisb, axisc) if axis is None else (axis,) * 3
+    a, b = np.moveaxis(numbers_in(domain, a), axisa, -1), np.moveaxis(numbers_in(domain, b), axisb, -1)
+    if a.shape[-1] != 3 or b.shape[-1] != 3:
+        raise Unfit("of other than three dimensions")
+    i, j = [1, 2, 0], [2, 0, 1]
+    return np.moveaxis(a[..., i] * b[..., j] - a[..., j] * b[..., i], -1, axisc)

@@ -160,7 +160,7 @@ class Flat:
 
 def _view(a: Any, *kinds: Any, **named: Any) -> Any:
     if any(kind is not np.ndarray and np.dtype(kind) != a.dtype for kind in (*kinds, *named.values())):
-        raise unsupported("ndarray.view, as another type,", a._domain, "")
+        raise unsupported("ndarray.view, as another dtype or as a subclass,", a._domain, "")
     return like(a, a._data.view())
 
 

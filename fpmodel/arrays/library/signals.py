@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...support.errors import InputError
-from ..array import handles, wrap
+from ..array import Value, deliver, handles, wrap
 from ..domain import Domain
 from .dispatch import BY_NAME, Unfit, numbers_in
 
@@ -74,4 +74,38 @@ def _lfilter(domain: Domain, b: Any, a: Any, x: Any, axis: int = -1, zi: Any = N
     return np.moveaxis(y, 0, axis) if zi is None else (np.moveaxis(y, 0, axis), np.moveaxis(z[:-1], 0, axis))
 
 
-BY_NAME["scipy.signal"]["lfilter"] = _lfilter
+def _sosfilt(domain: Domain, sos: Any, x: Any, axis: int = -1, zi: Any = None) -> Any:
+    """One section after another."""
+    states = []
+    for k, section in enumerate(np.atleast_2d(numbers_in(domain, sos))):
+        x = _lfilter(domain, section[:3], section[3:], x, axis, None if zi is None else zi[k])
+        if zi is not None:
+            x, state = x
+            states.append(state)
+    return x if zi is None else (x, np.stack(states))
+
+
+_PADDINGS = {"reflect": "symmetric", "grid-mirror": "symmetric", "mirror": "reflect", "nearest": "edge"}
+
+
+def _correlate1d(
+    domain: Domain,
+    input: Any,
+    weights: Any,
+    axis: int = -1,
+    output: Any = None,
+    mode: str = "reflect",
+    cval: Any = 0.0,
+    origin: int = 0,
+) -> Any:
+    """The filter of `scipy.ndimage` along one axis, on which its Gaussian and other filters are built."""
+    x, weights = np.moveaxis(numbers_in(domain, input), axis, -1), numbers_in(domain, weights).conj()
+    n, m, mode = x.shape[-1], len(weights), _PADDINGS.get(mode, mode.removeprefix("grid-"))
+    places = np.pad(np.arange(1, n + 1), (m // 2 + origin, (m - 1) // 2 - origin), mode)  # type: ignore[call-overload]
+    x = np.concatenate([np.full_like(x[..., :1], cval), x], -1)
+    y = np.moveaxis((x[..., places[np.add.outer(np.arange(n), np.arange(m))]] * weights).sum(-1), -1, axis)
+    return deliver(y, output) if isinstance(output, Value | np.ndarray) else y if output is None else y.astype(output)
+
+
+BY_NAME["scipy.signal"].update(lfilter=_lfilter, sosfilt=_sosfilt)
+BY_NAME["scipy.ndimage"]["correlate1d"] = _correlate1d

@@ -1,4 +1,4 @@
-"""The functions of `scipy.special`."""
+"""The functions of `scipy.special`, and the distances of `scipy.spatial`."""
 
 from functools import partial
 from typing import Any
@@ -8,7 +8,7 @@ import numpy as np
 from ...exact.elementary import SPECIAL
 from ..array import HANDLERS
 from ..domain import Domain
-from .dispatch import BY_NAME, numbers_in
+from .dispatch import BY_NAME, Unfit, numbers_in
 from .ufuncs import rounded
 
 
@@ -41,3 +41,35 @@ BY_NAME["scipy.special"].update(
     rel_entr=_rel_entr,
     log_expit=_log_expit,
 )
+
+_METRICS: dict[str, Any] = {
+    "sqeuclidean": lambda d: (d * d).sum(-1),
+    "euclidean": lambda d: np.sqrt((d * d).sum(-1)),
+    "cityblock": lambda d: abs(d).sum(-1),
+    "chebyshev": lambda d: abs(d).max(-1),
+}
+
+
+def _distances(metric: Any, differences: Any) -> Any:
+    if metric not in _METRICS:
+        raise Unfit(f"with the metric {metric!r}")
+    return _METRICS[metric](differences)
+
+
+def _cdist(domain: Domain, XA: Any, XB: Any, metric: Any = "euclidean") -> Any:
+    return _distances(metric, numbers_in(domain, XA)[:, None] - numbers_in(domain, XB))
+
+
+def _pdist(domain: Domain, X: Any, metric: Any = "euclidean") -> Any:
+    X, (i, j) = numbers_in(domain, X), np.triu_indices(len(X), 1)
+    return _distances(metric, X[i] - X[j])
+
+
+def _squareform(domain: Domain, X: Any, force: str = "no", checks: bool = True) -> Any:
+    from scipy.spatial.distance import squareform
+
+    X = numbers_in(domain, X)
+    return np.append(0, X)[squareform(np.arange(1, X.size + 1).reshape(X.shape), force, checks=False)]
+
+
+BY_NAME["scipy.spatial.distance"].update(cdist=_cdist, pdist=_pdist, squareform=_squareform)

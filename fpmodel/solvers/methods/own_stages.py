@@ -54,6 +54,13 @@ def _run(method: Method, stage: str, domain: Domain, where: str, *given: Any) ->
     lead = f"{method.name}.{stage} breaks down in {where}"
     try:
         return run_stages(domain, [getattr(method, stage)], given)
+    except AttributeError as error:
+        if stage == "h" and error.obj is method:
+            raise InputTypeError(
+                f"{method.name}.h reads the attribute {error.name}, which is not set. What a stage stores is not kept "
+                "from one run to another: g must return all that h needs."
+            ) from error
+        raise
     except RangeOverflow as failure:
         if isinstance(domain, RoundedDomain):
             line = raising_line(failure)

@@ -1,0 +1,1 @@
+"""Running unchanged code in a domain. `rewriting.py` explains how."""

@@ -1,0 +1,336 @@
+"""What the copy of a function does at each call, operator, subscript and attribute. Outside a run, nothing new."""
+
+import functools
+import itertools
+import operator
+import sys
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+from types import BuiltinFunctionType, FunctionType, MethodType, MethodWrapperType, ModuleType
+from typing import Any
+
+import numpy as np
+
+from ...support.frames import is_ours
+from ..array import Array, Scalar, Value, checked, holds_values, unwrap, wrap
+from ..dtypes import complex_of, is_inexact
+from ..nested import contains
+from ..refusals import ACTIVE
+from . import numpy_calls, python_types
+from .float64_step import is_allowed, one_step
+from .python_types import REPLACEMENTS
+from .rewriting import Hooks, Rewriter
+from .state import Run
+
+# These compute nothing that is rounded, or nothing that we could follow. They run as they are.
+_PACKAGES = """fpmodel fpmodel_kernels bytecode numba llvmlite mpmath sympy pandas matplotlib torch jax abc enum
+    importlib inspect linecache logging os pathlib re threading traceback typing warnings _frozen_importlib"""
+_UNFOLLOWED = frozenset(_PACKAGES.split())
+_SIMPLE = frozenset((int, float, bool, Scalar, Array))
+_CONTAINERS = frozenset((list, tuple, dict, str))
+_CHANGES = frozenset(("append", "appendleft", "extend", "insert", "update", "setdefault"))
+_NAMES = {"SUBTRACT": "sub", "MULTIPLY": "mul", "TRUE_DIVIDE": "truediv", "FLOOR_DIVIDE": "floordiv", "POWER": "pow"}
+_NAMES |= {"REMAINDER": "mod", "MATRIX_MULTIPLY": "matmul"}
+_NAMES |= {name: name.lower() for name in ("ADD", "AND", "OR", "XOR", "LSHIFT", "RSHIFT")}
+_OPERATORS = {key: getattr(operator, f"__{name}__") for key, name in _NAMES.items()}
+_OPERATORS |= {f"INPLACE_{key}": getattr(operator, f"__i{name}__") for key, name in _NAMES.items()}
+_CACHED = type(functools.cache(len))
+
+
+def callee(f: Any) -> Any:
+    """What is called in place of f."""
+    run, kind = ACTIVE.run, type(f)
+    if run is None or not callable(f):
+        return f
+    if run.in_float64.functions and is_allowed(run, f):
+        return partial(one_step, run, f)
+    if id(f) in REPLACEMENTS:
+        return partial(REPLACEMENTS[id(f)], run)
+    if kind is MethodType:
+        if isinstance(f.__self__, Value):
+            is_conversion = f.__name__ == "__array__"
+            return (
+                partial(callee(np.asarray), f.__self__) if is_conversion else partial(numpy_calls.with_adopted, run, f)
+            )
+        return MethodType(callee(f.__func__), f.__self__)
+    if kind is partial:
+        return partial(callee(f.func), *f.args, **f.keywords)
+    if kind in (BuiltinFunctionType, MethodWrapperType) and not isinstance(f.__self__, ModuleType | None):
+        return _built_in_method(run, f)
+    if getattr(f, "__objclass__", None) is np.ndarray:  # an unbound method
+        return lambda a, *args, **options: callee(getattr(a, f.__name__))(*args, **options)
+    package = _package(f)
+    if package == "numba" and (source := _source_for_numba(f)):
+        return source
+    if kind is np.vectorize:
+        return partial(numpy_calls.elementwise, run, callee(f.pyfunc), f.excluded, f.signature)
+    if kind is _CACHED:  # The cache must not keep numbers of the run.
+        return lambda *args, **options: (callee(f.__wrapped__) if contains((args, options)) else f)(*args, **options)
+    if isinstance(f, type) and package not in _UNFOLLOWED and (_in_python(f, "__init__") or _in_python(f, "__new__")):
+        return partial(_construct, f)
+    if method := kind is not FunctionType and _special(f, "__call__"):
+        return method
+    if package == "numpy" or (package == "scipy" and kind is FunctionType):
+        return partial(numpy_calls.call, run, f, followed)
+    if kind is FunctionType:
+        return followed(f)
+    if (package in sys.stdlib_module_names and package != "ctypes") or package == "fpmodel":
+        run.callee = "" if package in ("builtins", "fpmodel") else getattr(f, "__name__", "")
+        return f
+    return partial(numpy_calls.call_compiled, run, f)
+
+
+def followed(f: Any) -> Any:
+    """The copy of a function in Python."""
+    if type(f) is not FunctionType or is_ours(f.__code__.co_filename):
+        return f
+    if (package := str(f.__globals__.get("__name__")).partition(".")[0]) in _UNFOLLOWED and package != "fpmodel":
+        return f
+    copy = _REWRITER.copy_of(f.__code__)
+    if copy is None:
+        return f
+    for holder in (*(f.__closure__ or ()), *[f.__globals__] * copy.stores_globals):
+        ACTIVE.run.journal.note(holder)
+    twin = FunctionType(copy.code, f.__globals__, f.__name__, f.__defaults__, f.__closure__)
+    twin.__kwdefaults__, twin.__qualname__ = f.__kwdefaults__, f.__qualname__
+    return twin
+
+
+def _package(f: Any) -> str:
+    """The top package that has defined f. A wrapper counts for what it wraps, unless it is numba's or NumPy's."""
+    own = "f2py" if type(f).__name__ == "fortran" else type(f).__module__.partition(".")[0]
+    return own if own in ("numba", "numpy") else str(getattr(f, "__module__", None) or own).partition(".")[0]
+
+
+def _source_for_numba(f: Any) -> Any:
+    if hasattr(f, "py_func"):
+        return callee(f.py_func)
+    if source := getattr(getattr(f, "_dispatcher", None), "py_func", None):  # of @vectorize
+        return partial(numpy_calls.elementwise, ACTIVE.run, callee(source), (), None)
+    return None
+
+
+def _built_in_method(run: Run, f: Any) -> Any:
+    owner = f.__self__
+    if isinstance(owner, np.ndarray | np.generic | np.ufunc):
+        return partial(numpy_calls.call_method, run, f)
+    if owner is np.ndarray:  # It makes an array of a subclass, which cannot hold our numbers.
+        return partial(numpy_calls.call_compiled, run, f)
+    if isinstance(owner, list | deque | dict) and f.__name__ in _CHANGES:
+        run.journal.note(owner, is_list=not isinstance(owner, dict))
+    elif (
+        f.__qualname__.partition(".")[0] == type(owner).__name__
+        and _package(type(owner)) not in sys.stdlib_module_names
+    ):
+        return partial(numpy_calls.call_compiled, run, f)
+    run.callee = ""
+    return f
+
+
+def _member(kind: type, name: str) -> Any:
+    for base in kind.__mro__:
+        if name in (members := vars(base)):
+            return members[name]
+    return None
+
+
+def _in_python(kind: type, name: str) -> bool:
+    return type(getattr(kind, name, None)) is FunctionType
+
+
+def _special(owner: Any, name: str) -> Any:
+    """A special method, such as `__add__`, if it is written in Python and we follow it."""
+    method = _member(type(owner), name)
+    if type(method) is not FunctionType or _package(method) in _UNFOLLOWED:
+        return None
+    return MethodType(callee(method) if name == "__call__" else followed(method), owner)
+
+
+def _construct(kind: Any, /, *args: Any, **options: Any) -> Any:
+    """What `type.__call__` does."""
+    made = object.__new__(kind) if kind.__new__ is object.__new__ else followed(kind.__new__)(kind, *args, **options)
+    if kind in type(made).__mro__:
+        (_special(made, "__init__") or made.__init__)(*args, **options)
+    return made
+
+
+def operand(x: Any) -> Any:
+    return x if type(x) is not np.ndarray or ACTIVE.run is None else ACTIVE.run.adopted(x)
+
+
+def binary(a: Any, b: Any, name: str) -> Any:
+    function = _OPERATORS[name]
+    if (type(a) in _SIMPLE and type(b) in _SIMPLE) or (run := ACTIVE.run) is None:
+        return function(a, b)
+    if isinstance(a, str) and name == "REMAINDER":
+        return a % python_types.for_printing(b)
+    plain = name.removeprefix("INPLACE_")
+    methods = [(a, f"__i{_NAMES[plain]}__", b)] * (plain != name) + [(a, f"__{_NAMES[plain]}__", b)]
+    if type(b) is not type(a):
+        methods.insert(0 if isinstance(b, type(a)) and plain == name else 2, (b, f"__r{_NAMES[plain]}__", a))
+    for owner, method, other in methods:
+        if special := _special(owner, method):
+            if (result := special(other)) is not NotImplemented:
+                return result
+        elif hasattr(type(owner), method) and not _declines(owner, other):
+            break
+    if plain != name and isinstance(a, list):
+        run.journal.note(a, is_list=True)
+    a, b = run.adopted(a), run.adopted(b)
+    if isinstance(a, np.ndarray | np.generic) and isinstance(b, list | tuple) and holds_values(b):
+        b = wrap(run.domain, unwrap(run.domain, b))
+    result = function(a, b)
+    if type(result) is np.ndarray and is_inexact(result.dtype) and _is_plain(a) and _is_plain(b):
+        # Counts or masks have met a float or a division, for which NumPy converts them.
+        domain = complex_of(run.domain) if result.dtype.kind == "c" else run.domain
+        return function(wrap(domain, domain.enter(a)), b) if np.ndim(a) else function(a, wrap(domain, domain.enter(b)))
+    return run.adopted(result)
+
+
+def _is_plain(x: Any) -> bool:
+    return isinstance(x, np.ndarray | np.generic | int | float | complex | list | tuple | range)
+
+
+def _declines(owner: Any, other: Any) -> bool:
+    """Would a number or an array leave the operator to an object that it does not know?"""
+    if isinstance(owner, np.ndarray | np.generic | Array):
+        return getattr(other, "__array_ufunc__", 0) is None or getattr(other, "__array_priority__", 0) > 0
+    return isinstance(owner, int | float | complex | Scalar)
+
+
+def negative(x: Any) -> Any:
+    special = type(x) not in _SIMPLE and ACTIVE.run and _special(x, "__neg__")
+    return special() if special else -operand(x)
+
+
+def item(container: Any, index: Any) -> Any:
+    kind = type(container)
+    if kind is Array or kind in _CONTAINERS or (run := ACTIVE.run) is None:
+        return container[index]
+    if kind is np.ndarray:
+        if run.current(container) is container and is_inexact(container.dtype):
+            part = container[checked(index)]
+            if not (isinstance(part, np.ndarray) and np.may_share_memory(part, container)):
+                return run.adopted(np.asarray(part))[()]  # One entry of a large table needs no copy of it all.
+        return run.adopted(container)[checked(index)]
+    if kind is Scalar:
+        return Array(container._domain, container._data)[index]
+    special = _special(container, "__getitem__")
+    return special(index) if special else container[index]
+
+
+def store_item(value: Any, container: Any, index: Any) -> None:
+    kind, run = type(container), ACTIVE.run
+    if kind is Array and run is not None:
+        value = run.current(value)
+    elif run is not None:
+        if isinstance(container, dict | list | deque):
+            run.journal.note(container, is_list=not isinstance(container, dict))
+        if special := _special(container, "__setitem__"):
+            special(index, value)
+            return
+        if kind is np.ndarray:
+            container, value, run.callee = run.adopted(container), run.current(value), ""
+            if isinstance(value, Value) and container.dtype.kind in "iub":
+                value = value.astype(container.dtype)
+            checked(index)
+    container[index] = value
+
+
+def attribute(owner: Any, name: str) -> Any:
+    kind, run = type(owner), ACTIVE.run
+    if run is None:
+        return getattr(owner, name)
+    if kind is Array or kind is Scalar:
+        return python_types.type_of(owner) if name == "__class__" else getattr(owner, name)
+    if kind is ModuleType:
+        return python_types.float_info(run) if owner is sys and name == "float_info" else getattr(owner, name)
+    if kind is np.ndarray:
+        return getattr(run.adopted(owner) if name in ("T", "mT", "real", "imag", "flat") else owner, name)
+    descriptor, getter = _member(kind, name), None
+    if type(descriptor) is property:
+        getter = partial(callee(descriptor.fget), owner)
+    elif (get := _special(descriptor, "__get__")) and name not in getattr(owner, "__dict__", ()):
+        getter = partial(get, owner, kind)
+    if getter is None or type(kind.__getattribute__) is FunctionType:
+        return run.current(getattr(owner, name))
+    try:
+        return getter()
+    except AttributeError:
+        if fallback := getattr(kind, "__getattr__", None):
+            return fallback(owner, name)
+        raise
+
+
+def store_attribute(value: Any, owner: Any, name: str) -> None:
+    run, setter = ACTIVE.run, None
+    if run is not None and isinstance(owner := run.current(owner), Value | np.ndarray):
+        if name in ("real", "imag", "flat"):
+            getattr(run.adopted(owner), name)[...] = value
+            return
+        owner = owner._data if name == "shape" and isinstance(owner, Array) else owner
+    elif run is not None:
+        run.journal.note(owner)
+        descriptor = _member(type(owner), name)
+        if special := _special(owner, "__setattr__"):
+            setter = partial(special, name)
+        elif type(descriptor) is property and descriptor.fset:
+            setter = partial(callee(descriptor.fset), owner)
+    setter(value) if setter else setattr(owner, name, value)
+
+
+def _with_callees(function: Callable[..., Any], run: Run, /, *args: Any, **options: Any) -> Any:
+    """A compiled function that calls back, or that reads the entries of arrays."""
+    args = tuple(callee(x) if k == 0 and function in _CALL_BACK else run.adopted(x) for k, x in enumerate(args))
+    return function(*args, **{key: callee(x) if key in ("key", "func") else x for key, x in options.items()})
+
+
+def _unary(name: str, otherwise: Callable[..., Any], run: Run, *args: Any, **options: Any) -> Any:
+    """A built-in that asks a special method of its argument."""
+    special = len(args) == 1 and _special(args[0], name)
+    return special() if special else otherwise(run, *args, **options)
+
+
+def _set_attribute(function: Callable[..., None], run: Run, owner: Any, name: str, value: Any) -> None:
+    run.journal.note(owner)
+    store_attribute(value, owner, name) if function is setattr else function(owner, name, value)
+
+
+def _get_attribute(run: Run, owner: Any, name: str, *default: Any) -> Any:
+    try:
+        return attribute(owner, name)
+    except AttributeError:
+        if default:
+            return default[0]
+        raise
+
+
+_CALL_BACK = (map, filter, functools.reduce, itertools.starmap)
+_READING = (
+    sum,
+    min,
+    max,
+    sorted,
+    zip,
+    enumerate,
+    reversed,
+    list,
+    tuple,
+    iter,
+    abs,
+    round,
+    pow,
+    divmod,
+    bool,
+    int,
+    any,
+    all,
+)
+REPLACEMENTS |= {id(f): partial(_with_callees, f) for f in (*_CALL_BACK, *_READING, print, itertools.accumulate)}
+REPLACEMENTS |= {id(f): partial(_unary, f"__{f.__name__}__", REPLACEMENTS[id(f)]) for f in (abs, float, complex, iter)}
+REPLACEMENTS |= {id(f): lambda run, a, b, name=name: binary(a, b, name) for name, f in _OPERATORS.items()}
+REPLACEMENTS |= {id(f): partial(_set_attribute, f) for f in (setattr, object.__setattr__)}
+REPLACEMENTS[id(getattr)] = _get_attribute
+
+_REWRITER = Rewriter(Hooks(callee, operand, binary, negative, item, store_item, attribute, store_attribute))

@@ -1,0 +1,83 @@
+"""Finding and replacing arrays wherever a result keeps them: in tuples, lists, dicts and the attributes of objects."""
+
+import copy
+import enum
+from collections import deque
+from collections.abc import Callable
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from .array import Value
+
+_LEAVES = (Value, str, bytes, int, float, complex, np.generic, type, ModuleType, enum.Enum, type(None))
+
+
+def attributes(thing: Any) -> dict[str, Any]:
+    """Those of the instance itself, in its slots too."""
+    found = dict(getattr(thing, "__dict__", ()))
+    for kind in type(thing).__mro__:
+        if "__slots__" in vars(kind):
+            slots = (name for name, member in vars(kind).items() if type(member).__name__ == "member_descriptor")
+            found |= {name: getattr(thing, name) for name in slots if hasattr(thing, name)}
+    return found
+
+
+def _members(thing: Any) -> tuple[dict[Any, Any], dict[str, Any]]:
+    """The items and the attributes."""
+    if isinstance(thing, np.ndarray):
+        return dict(np.ndenumerate(thing)) if thing.dtype == object else {}, {}
+    items = thing if isinstance(thing, dict) else enumerate(thing) if isinstance(thing, tuple | list | deque) else ()
+    return dict(items), {} if type(thing) in (dict, tuple, list) or hasattr(thing, "__code__") else attributes(thing)
+
+
+def replacing(function: Callable[[Any], Any], value: Any, kinds: Any = Value) -> Any:
+    """The value with function(x) in place of each x of these kinds. Only what holds such an x is copied."""
+    done: dict[int, Any] = {}
+
+    def visit(x: Any) -> Any:
+        if isinstance(x, kinds) and not (isinstance(x, np.ndarray) and x.dtype == object):
+            return function(x)
+        if isinstance(x, _LEAVES) or id(x) in done:
+            return done.get(id(x), x)
+        done[id(x)] = x  # An object may refer to itself.
+        old = _members(x)
+        items, named = ({key: visit(item) for key, item in part.items()} for part in old)
+        del done[id(x)]
+        if all(new[key] is part[key] for new, part in zip((items, named), old, strict=True) for key in part):
+            done[id(x)] = x
+            return x
+        if isinstance(x, tuple):
+            twin, items = tuple.__new__(type(x), items.values()), {}
+        else:
+            twin = copy.copy(x)
+        for key, item in items.items():
+            twin[key] = item  # type: ignore[index]
+        for name, item in named.items():
+            object.__setattr__(twin, name, item)
+        return twin
+
+    return visit(value)
+
+
+def contains(value: Any, test: Callable[[Any], bool] = lambda x: isinstance(x, Value), depth: int = 4) -> bool:
+    """Does anything pass the test, down to this depth? By default it is a test for our arrays."""
+    if test(value):
+        return True
+    if depth == 0 or isinstance(value, _LEAVES):
+        return False
+    parts = [value] if type(value) in (tuple, list) else [part.values() for part in _members(value)]
+    return any(contains(x, test, depth - 1) for part in parts for x in part)
+
+
+def found_in(value: Any, kinds: Any = Value) -> list[Any]:
+    """All that `replacing` would replace, in its order."""
+    found: list[Any] = []
+
+    def keep(x: Any) -> Any:
+        found.append(x)
+        return x
+
+    replacing(keep, value, kinds)
+    return found
