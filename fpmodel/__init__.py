@@ -1,7 +1,7 @@
 """Understand roundoff: round one intermediate of an algorithm, or every operation, and compare.
 
-`fl` and `array` round your numbers. `compare`, `refine` and `sweep` study linear solvers. `diagnose` and `Algorithm`
-study your own NumPy code. `help` on any of them says what it takes and what it returns.
+`fl` and `array` round your numbers. `compare`, `refine` and `sweep` study linear solvers. `run`, `diagnose` and
+`Algorithm` study your own NumPy code. `help` on any of them says what it takes and what it returns.
 """
 
 from ._moved import keep_old_addresses as _keep_old_addresses
@@ -17,6 +17,7 @@ with _default_mode():  # Constants are parsed and computed on import.
     from .functions.algorithm import Algorithm, Estimate
     from .functions.diagnose import diagnose
     from .functions.diagnosis import Diagnosis, Exposure, Step
+    from .functions.run import run
     from .functions.search import Search, search
     from .linalg.backward import BackwardError, backward_error
     from .linalg.breakdown import (
@@ -88,6 +89,7 @@ __all__ = [
     "lu",
     "matmul",
     "refine",
+    "run",
     "search",
     "solve",
     "solve_triangular",

@@ -9,7 +9,7 @@ Attributes:
     RoundingName: "nearest", "nearest_away", "nearest_zero", "up", "down", "zero", "odd", "stochastic" or
         "stochastic_equal".
     OverflowPolicy: "inf", "saturate" or "nan".
-    Summation: "recursive", "pairwise" or "compensated".
+    Summation: "recursive", "pairwise", "compensated" or "numpy".
     ProblemLike: A square matrix, a `Problem`, a path, or a spec such as "hilbert:8".
     RhsLike: A right-hand side: numbers, a path, "ones", "random", or None for the problem's own.
     MethodLike: "lu", "inverse", "cholesky", or an instance of a `Method`.
@@ -17,8 +17,10 @@ Attributes:
     CorrectionSolver: "lu" or "gmres".
     Stage: A function in plain NumPy.
     Inputs: What a stage takes: a number, an array, or a tuple of those for several arguments.
+    Line: A number in the function's file, "file.py:12", a step of a diagnosis, or a function for all of its lines.
+    Float64Calls: Functions, or their names, for `in_float64`.
     Perturbation: "round", "random" or "worst".
-    SubjectLike: What a sweep runs on: a `ProblemLike`, a pair (A, b), or a pair (`Algorithm`, x).
+    SubjectLike: What a sweep runs on: a `ProblemLike`, a pair (A, b), or a pair (`Algorithm`, x) or (function, x).
     OneOrMore: `OneOrMore[T]` is one T, or any iterable of them.
     ErrorName: "eta", "omega" or "forward".
     PlotKind: "u", "parameter" or "predicted".
@@ -29,8 +31,10 @@ from .arithmetic.fl import ArithmeticLike
 from .arithmetic.formats import FormatLike, OverflowPolicy
 from .arithmetic.modes import RoundingName
 from .arrays.domain import Summation
+from .arrays.following.float64_step import Float64Calls
 from .arrays.stages import Inputs, Stage
 from .functions.algorithm import Perturbation
+from .functions.run import Line
 from .linalg.lu import Pivoting
 from .problems.load import ProblemLike, RhsLike
 from .solvers.methods import MethodLike
@@ -48,8 +52,10 @@ __all__ = [
     "ErrorName",
     "ExecutorLike",
     "FilePath",
+    "Float64Calls",
     "FormatLike",
     "Inputs",
+    "Line",
     "MethodLike",
     "NumbersLike",
     "OneOrMore",

@@ -12,6 +12,8 @@ from ..._version import __version__
 from ...arithmetic.fl import Arithmetic
 from ...arithmetic.formats import Format
 from ...arithmetic.modes import RoundingName
+from ...arrays.following.code import kind_of
+from ...arrays.nested import attributes
 from ...functions.algorithm import Algorithm
 from ...linalg.backward import System
 from ...linalg.breakdown import Breakdown
@@ -22,7 +24,7 @@ from ...solvers.methods import choose
 from ...solvers.perturbations import SAMPLES
 from ...solvers.terms import TERMS
 from ...support import ratio
-from ...support.conversion import as_data, each, finite
+from ...support.conversion import as_array, as_data, each, finite, is_complex, parts
 from ...support.errors import InputError
 from ...support.host_mode import in_default_mode
 from ...support.magnitudes import Magnitudes, float_or_mpf, quotient
@@ -150,5 +152,15 @@ def _of_algorithm(case: Case, f: Algorithm, x: Any, token: str) -> Row:
 
 
 def _flat(result: Any) -> Any:
-    parts = result if isinstance(result, tuple | list) else [result]
-    return np.concatenate([as_data(part).astype(object).ravel() for part in parts])
+    """All numbers of a result. A complex one counts as two."""
+    if isinstance(result, tuple | list | dict) or (attributes(result) and not hasattr(result, "__float__")):
+        inner = (
+            result
+            if isinstance(result, tuple | list)
+            else (result if isinstance(result, dict) else attributes(result)).values()
+        )
+        return np.concatenate(
+            [np.empty(0, object), *(_flat(part) for part in inner if kind_of(part) or isinstance(part, tuple | list))]
+        )
+    array = as_array(result)
+    return as_data(parts(array) if is_complex(array) else array).astype(object).ravel()

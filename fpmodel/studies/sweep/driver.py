@@ -10,6 +10,8 @@ from typing import Any
 
 from ...arithmetic.formats import FormatLike
 from ...arithmetic.modes import RoundingName
+from ...arrays.domain import Summation
+from ...arrays.following.float64_step import Float64Calls
 from ...linalg.lu import Pivoting
 from ...problems.load import RhsLike
 from ...solvers.methods import MethodLike
@@ -40,6 +42,9 @@ def sweep(
     rhs: RhsLike = None,
     fused: bool = False,
     scale: bool = False,
+    summation: Summation | None = None,
+    accumulator: FormatLike | None = None,
+    in_float64: Float64Calls = (),
     out: FilePath | None = None,
     overwrite: bool = False,
     jobs: int = 1,
@@ -50,7 +55,7 @@ def sweep(
 
     Args:
         problems: Each is a path, a spec such as "hilbert:8", a `Problem`, a matrix, a pair (A, b), or a pair
-            (`Algorithm`, x). A dict gives them names.
+            (`Algorithm`, x) or (function, x). The model of a function rounds its inputs. A dict gives them names.
         formats: Names such as "fp16", numbers of bits such as `range(8, 54)`, NumPy dtypes or `Format`s.
         rounding: Roundings, as `Arithmetic` names them.
         method: "lu", "inverse", "cholesky", or an instance of your own `Method`.
@@ -62,6 +67,9 @@ def sweep(
         rhs: A right-hand side for all problems, as `compare` takes b.
         fused: Round c - a·b once.
         scale: First scale each system into the format's range.
+        summation: For your own code, as in `run`. It replaces that of an `Algorithm`.
+        accumulator: Likewise.
+        in_float64: For your own code, as in `run`.
         out: A JSON Lines file, to which rows go as they finish. The same call resumes it.
         overwrite: Replace whatever `out` holds.
         jobs: The number of processes. They give the same numbers as one.
@@ -81,7 +89,8 @@ def sweep(
     if out is not None:
         store.check_journal(Path(out))
     lists = {"rounding": rounding, "method": method, "pivoting": pivoting, "steps": steps, "seed": seed, "cut": cut}
-    grid, kept = Grid(problems, formats, fused, scale, vary, rhs, **lists), list[Row]()
+    options = {"summation": summation, "accumulator": accumulator, "in_float64": in_float64}
+    grid, kept = Grid(problems, formats, fused, scale, vary, rhs, options, **lists), list[Row]()
     header = store.header_of(grid.settings(), grid.size)
 
     def report(count: int) -> None:

@@ -36,6 +36,8 @@ def digest(thing: Any) -> str:
             state.update(f"{x.n:x}/{x.d:x}p{x.e};".encode())
         elif isinstance(x, CodeType):
             take([x.co_code, x.co_consts, x.co_names])
+        elif hasattr(x, "py_func"):  # numba's
+            take(x.py_func)
         elif hasattr(x, "__code__") and id(x) not in seen:
             seen.add(id(x))
             cells = [cell.cell_contents for cell in x.__closure__ or ()]

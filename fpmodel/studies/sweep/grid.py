@@ -64,7 +64,15 @@ def _format(given: Any) -> Format:
 
 class Grid:
     def __init__(
-        self, problems: Any, formats: Any, fused: bool, scale: bool, vary: Any, rhs: Any, **lists: Any
+        self,
+        problems: Any,
+        formats: Any,
+        fused: bool,
+        scale: bool,
+        vary: Any,
+        rhs: Any,
+        options: dict[str, Any],
+        **lists: Any,
     ) -> None:
         self._own: dict[str, Method] = {}
         checks = {
@@ -85,7 +93,7 @@ class Grid:
             name: list(dict.fromkeys(map(check, given[name]))) for name, check in checks.items()
         }
         self._fused, self._scale = flag("fused", fused), flag("scale", scale)
-        self._subjects, self.groups = subjects(problems, vary, rhs), list[Group]()
+        self._subjects, self.groups = subjects(problems, vary, rhs, options), list[Group]()
         self.size = 0
         for subject in self._subjects:
             size = math.prod(map(len, self._axes(subject)))

@@ -8,20 +8,21 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ...arrays.stages import Inputs, arguments
+from ...arrays.following.code import kind_of
+from ...arrays.stages import Inputs, Stage
 from ...functions.algorithm import Algorithm
 from ...linalg.inputs import square_matrix, vector
 from ...problems.load import ProblemLike, load, right_hand_side
 from ...problems.problem import Problem
 from ...problems.readers.text import MissingFile
 from ...problems.specs import from_spec, is_spec
-from ...support.conversion import Data, NumbersLike, as_data
+from ...support.conversion import Data, NumbersLike, as_array, as_data
 from ...support.errors import InputError, InputTypeError
 from ...support.limits import TooLarge
 from ...support.ratio import exact
 from .fingerprint import digest
 
-SubjectLike: TypeAlias = ProblemLike | tuple[NumbersLike, NumbersLike | None] | tuple[Algorithm, Inputs]
+SubjectLike: TypeAlias = ProblemLike | tuple[NumbersLike, NumbersLike | None] | tuple[Algorithm | Stage, Inputs]
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class Subject:
         return system
 
 
-def subjects(problems: Any, vary: dict[str, list[Any]], rhs: Any) -> list[Subject]:
+def subjects(problems: Any, vary: dict[str, list[Any]], rhs: Any, options: dict[str, Any]) -> list[Subject]:
     is_matrix = isinstance(problems, list) and problems and isinstance(problems[0], list)
     is_pair = isinstance(problems, tuple) and len(problems) == 2 and not _is_named(problems[0])
     is_one = (
@@ -64,6 +65,9 @@ def subjects(problems: Any, vary: dict[str, list[Any]], rhs: Any) -> list[Subjec
     found = [subject for i, (name, given) in enumerate(named, 1) for subject in _subjects(name, given, i, vary, rhs)]
     if not found:
         raise InputError("There is no problem to sweep.")
+    if any(options.values()) and not all(subject.is_algorithm for subject in found):
+        raise InputError("summation, accumulator and in_float64 apply to your own code, and not to a linear system.")
+    found = [_with_options(subject, options) for subject in found]
     if all(subject.fault for subject in found):
         raise InputError(found[0].fault)
     names = [subject.label["problem"] for subject in found]
@@ -98,12 +102,11 @@ def _subject(name: Any, given: Any, place: int, rhs: Any) -> Subject:
     label: dict[str, Any] = dict.fromkeys(("problem", "source", "digest", "n", "family", "parameter", "value"))
     if isinstance(given, Algorithm):
         raise InputTypeError("An Algorithm is swept with its input, as the pair (algorithm, x).")
-    if isinstance(given, tuple) and len(given) == 2 and isinstance(given[0], Algorithm):
-        parts = arguments(given[1])
-        label.update(
-            problem=str(name or given[0]), n=sum(x.size for x in parts), digest=digest([given[0].stages, parts])
-        )
-        return Subject(label, given, None)
+    if isinstance(given, tuple) and len(given) == 2 and (isinstance(given[0], Algorithm) or callable(given[0])):
+        f, x = given if isinstance(given[0], Algorithm) else (Algorithm(inputs, given[0]), given[1])
+        parts = tuple(_for_digest(part) for part in (x if isinstance(x, tuple) else (x,)))
+        label.update(problem=name, n=sum(getattr(part, "size", 0) for part in parts), digest=[f.stages, parts])
+        return Subject(label, (f, x), None)
     if not _is_named(given):
         A, b = given if isinstance(given, tuple) and len(given) == 2 else (given, None)
         given = Problem(f"matrix {place}", as_data(A, "A"), b)
@@ -118,6 +121,26 @@ def _subject(name: Any, given: Any, place: int, rhs: Any) -> Subject:
         return Subject(label, given, rhs, str(error))
     label.update(n=len(system[0]), digest=digest(system))
     return Subject(label, partial(load, given) if isinstance(given, str) and given != "-" else problem, rhs)
+
+
+def inputs(*x: Any) -> Any:
+    """The first stage of a single function, whose model rounds only its inputs."""
+    return x
+
+
+def _for_digest(x: Any) -> Any:
+    if isinstance(x, dict):
+        return [[key, _for_digest(item)] for key, item in x.items()]
+    return as_array(x) if kind_of(x) == "c" else as_data(x, "An input") if kind_of(x) else x
+
+
+def _with_options(subject: Subject, options: dict[str, Any]) -> Subject:
+    """They are a part of the digest only if there are any, so that older files resume."""
+    if not subject.is_algorithm:
+        return subject
+    f, label = subject.origin[0]._with(**options), subject.label
+    label.update(problem=str(label["problem"] or f), digest=digest([*label["digest"], *f._options()]))
+    return Subject(label, (f, subject.origin[1]), None)
 
 
 def _system(problem: Problem, rhs: Any) -> tuple[Data, Data]:
