@@ -6,7 +6,7 @@ import typer
 
 from .._version import __version__
 from ..support.host_mode import in_default_mode
-from . import compare, diagnose, listings, paper, refine, sweep
+from . import compare, diagnose, listings, paper, refine, run, sweep
 from .console import guarded, prepare_streams, reading
 
 app = typer.Typer(
@@ -21,6 +21,7 @@ _COMMANDS: list[Callable[..., None]] = [
     reading(compare.compare),
     reading(sweep.sweep),
     reading(refine.refine),
+    reading(run.run),
     reading(diagnose.diagnose),
     paper.paper,
     listings.formats,
