@@ -17,6 +17,7 @@ from ..support.conversion import Data, each
 from ..support.errors import InputError
 from ..support.ratio import ExactNumber, Ratio
 from .checked import nearest
+from .distributions import DISTRIBUTIONS
 from .elementary import FUNCTIONS, in_float64
 
 _TRUST = 2.0**-47  # NumPy's float64 functions are taken to be right to 32 units in the last place.
@@ -120,6 +121,9 @@ def _entry(name: str, fl: InterpretedRounder, draw: int, xs: list[ExactNumber]) 
             if edge is None and function.outside(*balls):
                 return fl.convert(draw, float(in_float64(name, *map(stand_in, xs))))
             y = function.ball(*balls) if edge is None else arb.pi() * round(edge / math.pi * 4) / 4
+            is_saturated = name in DISTRIBUTIONS and 1 - y < arb(2) ** -(p + 99)
+        if is_saturated:  # A probability stays below 1, however close it comes.
+            return fl.add(draw, 1.0, Ratio(-1, 1, -(p + 99)))
         if y.is_finite():
             value, error = to_scalar(y.mid()), to_scalar(y.rad())
             if error == 0:

@@ -4,9 +4,12 @@ Names are NumPy's, or those of `scipy.special`.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+
+from .distributions import DISTRIBUTIONS
 
 SPECIAL = ("erf", "erfc", "erfinv", "expit", "logit", "ndtr", "ndtri", "gamma", "gammaln", "psi")
 
@@ -75,6 +78,12 @@ def _root_of_pi(f: Any, times: int = 1) -> Any:
     return f("sqrt", 2 * times * f("arccos", 0))
 
 
+def _by_differences(name: str, f: Any, y: Any, *xs: Any) -> tuple[Any, ...]:
+    """Slopes that have no closed form. In exact arithmetic the step can be tiny, and it is towards 0 to stay inside."""
+    steps = [x * 2.0**-80 for x in xs]
+    return tuple((y - f(name, *xs[:k], xs[k] - h, *xs[k + 1 :])) / h if h else h for k, h in enumerate(steps))
+
+
 FUNCTIONS = {
     "exp": Function(_same("exp"), lambda f, y, x: (y,)),
     "exp2": Function(lambda x: 2**x, lambda f, y, x: (y * f("log", 2),), algebraic=True),
@@ -140,4 +149,9 @@ FUNCTIONS = {
     "psi": Function(_same("digamma"), lambda f, y, x: (f("_trigamma", x),), _is_pole_of_gamma, loss=_loss_of_psi),
     # It serves only as a slope, so it needs none itself.
     "_trigamma": Function(_trigamma, lambda f, y, x: (), _is_pole_of_gamma, loss=lambda y, x: np.inf),
+}
+# No bound on SciPy's error in these is known, so its values are never trusted.
+FUNCTIONS |= {
+    name: Function(ball, partial(_by_differences, name), outside, True, lambda *_: np.inf)
+    for name, (ball, outside) in DISTRIBUTIONS.items()
 }

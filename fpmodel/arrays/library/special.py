@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ...exact.distributions import DISTRIBUTIONS
 from ...exact.elementary import SPECIAL
 from ..array import HANDLERS
 from ..domain import Domain
@@ -32,9 +33,18 @@ def _log_expit(domain: Domain, x: Any) -> Any:
     return -np.logaddexp(0, -x)
 
 
+def _stdtr(domain: Domain, df: Any, t: Any) -> Any:
+    """With infinitely many degrees of freedom it is the normal distribution."""
+    df, t = np.broadcast_arrays(numbers_in(domain, df), numbers_in(domain, t))
+    is_normal = df == np.inf
+    result = rounded("stdtr", domain, np.where(is_normal, 1, df), t)
+    return np.where(is_normal, rounded("ndtr", domain, t), result) if np.any(is_normal) else result
+
+
 BY_NAME["scipy.special"].update(
-    {name: partial(rounded, name) for name in SPECIAL},
+    {name: partial(rounded, name) for name in (*SPECIAL, *DISTRIBUTIONS)},
     **{name: HANDLERS[getattr(np, name)] for name in ("log1p", "expm1", "exp2", "cbrt")},
+    stdtr=_stdtr,
     xlogy=partial(_times, np.log),
     xlog1py=partial(_times, np.log1p),
     entr=_entr,
