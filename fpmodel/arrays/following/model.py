@@ -42,6 +42,13 @@ class _Line(NamedTuple):
     results: list[weakref.ref[_Result]]
 
 
+def _unshared(x: Any) -> Any:
+    """After `z = y`, rounding z must leave the number y alone. An array stays shared: the code may store into it."""
+    if type(x) is tuple:
+        return tuple(map(_unshared, x))
+    return Scalar(x._domain, x._value) if type(x) is Scalar else x
+
+
 class ModelDomain(ExactDomain):
     def __init__(self, fl: Arithmetic, selections: list[Selection], sums: Sums) -> None:
         super().__init__(fl.format, sums)
@@ -94,8 +101,11 @@ class ModelDomain(ExactDomain):
 
     def _end(self, line: _Line, returned: Any) -> None:
         """What the line has bound or returned is its result too, even if it has only moved numbers about."""
-        bound = [x for name, x in line.frame.f_locals.items() if line.variables.get(name) is not x]
-        for x in found_in([returned, *bound]):
+        variables = line.frame.f_locals
+        bound = {name: _unshared(x) for name, x in variables.items() if line.variables.get(name) is not x}
+        for name, x in bound.items():
+            variables[name] = x
+        for x in found_in([returned, *bound.values()]):
             self._renew(x)
         self._lines.pop()
         rounding = next_rounding(self._fl)
