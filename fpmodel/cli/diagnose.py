@@ -35,7 +35,7 @@ def diagnose(
     if not search and (bounds or budget):
         raise InputError("--bounds and --budget belong to --search.")
     how: dict[str, Any] = {"summation": summation, "accumulator": accumulator, "in_float64": in_float64 or ()}
-    with script.loaded(function, at) as (chosen, x, _):
+    with script.loaded(function, at or []) as (chosen, x, _):
         if search:
             limits = None if bounds is None else [float(value(side)) for side in bounds.split(":")]
             found = searching.search(chosen, x, fl, bounds=limits, budget=budget, seed=seed or 0, **how)

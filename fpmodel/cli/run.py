@@ -21,7 +21,7 @@ _ONLY = f"The model: round only the result of this line, and do all else exactly
 
 def run(
     function: script.Function,
-    at: script.At,
+    at: script.At = None,
     format: options.Format = "fp64",
     rounding: options.Rounding = "nearest",
     seed: options.Seed = None,
@@ -39,7 +39,7 @@ def run(
         if not (match := re.fullmatch(r"(.+)[=:]([^=:]+)", text)):
             raise InputError(f"--lines takes a line and its format, as in 12=fp32, not {text!r}.")
         formats[match[1]] = Arithmetic(match[2], rounding, fl.seed)
-    with script.loaded(function, at) as (chosen, x, names), warnings.catch_warnings(record=True) as caught:
+    with script.loaded(function, at or []) as (chosen, x, names), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("default")
 
         def line(text: str) -> Any:

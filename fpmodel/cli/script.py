@@ -25,7 +25,7 @@ _AT = "An argument, once for each: 1e-10, 1/3, [1,2,3], a matrix file or a spec.
 _IN_FLOAT64 = "The name of a function to compute in float64, as one step that is rounded once."
 
 Function = Annotated[str, typer.Argument(metavar="SCRIPT:FUNCTION", help="Such as script.py:variance.")]
-At = Annotated[list[str], typer.Option(help=_AT, show_default=False)]
+At = Annotated[list[str] | None, typer.Option(help=_AT, show_default=False)]
 Summation = Annotated[Choice, typer.Option(help="One of recursive, pairwise, compensated, numpy.")]
 Accumulator = Annotated[str | None, typer.Option(help="A format in which sums are formed.")]
 InFloat64 = Annotated[list[str] | None, typer.Option("--in-float64", metavar="NAME", help=_IN_FLOAT64)]
@@ -78,10 +78,10 @@ def _fitted(function: Any, x: tuple[Any, ...]) -> tuple[Any, Any]:
         signature = inspect.signature(function)
     except ValueError:
         return function, x
-    for candidate in (x, (list(x),)):
+    for candidate in (x, (list(x),)) if x else [x]:
         with contextlib.suppress(TypeError):
             signature.bind(*candidate)
-            return function, candidate if len(candidate) > 1 else candidate[0]
+            return function, candidate if len(candidate) != 1 else candidate[0]
     raise InputError(f"--at gives {len(x)} arguments, which do not fit {function.__name__}{signature}.")
 
 

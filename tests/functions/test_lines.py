@@ -59,6 +59,16 @@ def test_what_a_line_keeps_is_rounded_once(offset):
     assert fp.run(kinds, X, "bf16", only=line(kinds, offset)) == tuple(map(float, expected))
 
 
+def naming(x):
+    y = x / 3
+    z, larger = y, max(x, y)
+    return x, y, z, larger
+
+
+def test_a_line_leaves_the_numbers_that_it_reads_alone():
+    assert fp.run(naming, 0.1, "fp16", only=line(naming, 2)) == (0.1, 0.1 / 3, np.float16(0.1 / 3), np.float16(0.1))
+
+
 def logarithm(x):
     w = 1 + x
     return math.log(w) / x
@@ -132,6 +142,8 @@ def f(x):
     return math.log(w) / x
 def g(x, n):
     return [scipy.special.j0(x[k]) * 1j for k in range(n)]
+def h():
+    return float(1) / 3
 """
 
 
@@ -142,6 +154,8 @@ def test_command(cli, tmp_path):
     assert float(cli(*at, "--only", "4")) == close(math.log1p(2**-10) * 1000, rel=1e-15)
     assert cli(*at, "--lines", "4=fp32,5=fp32") == cli(*at, "--lines", "f:fp32") == f"{1 - 2**-11}\n"
     assert "as in 12=fp32" in cli(*at, "--lines", "4", status=2)
+    assert float(cli("run", f"{script}:h", "--format", "fp16")) == np.float16(1 / 3)
+    assert "--at gives 0 arguments" in cli("run", f"{script}:f", status=2)
     at = ("run", f"{script}:g", "--at", "[0,1]", "--at", "1")
     assert "line 7: " in (error := cli(*at, status=2)) and "pass --in-float64 j0" in error
     found = json.loads(cli(*at, "--in-float64", "j0", "--json"))
