@@ -91,3 +91,7 @@ def test_what_is_refused(call, message):
 def test_pickling():
     z = fp.array(Z, "fp16")
     assert np.array_equal(np.asarray(pickle.loads(pickle.dumps(z)) + z), 2 * fp.fl(Z, "fp16"))
+
+
+def test_tangents_do_not_overflow_on_their_way_to_one():
+    assert fp.run(np.tanh, 12 + 1j, "fp16") == 1 and fp.run(np.tan, 1 - 800j, "fp64") == -1j

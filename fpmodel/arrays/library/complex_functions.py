@@ -100,6 +100,11 @@ def _power(z: Any, w: Any) -> Any:
     return 1 / result if w < 0 else result
 
 
+def _quotient(s: Any, t: Any, sign: int) -> Any:
+    """The addition theorem of tan and tanh, which does not overflow where sinh and cosh do."""
+    return from_parts(s, t) / from_parts(np.ones_like(s), s * t if sign > 0 else -(s * t))
+
+
 _FORMULAS: dict[Any, Callable[..., Any]] = {
     np.not_equal: lambda x, y: ~np.equal(x, y),
     np.conjugate: lambda z: from_parts(z.real, -z.imag),
@@ -116,8 +121,8 @@ _FORMULAS: dict[Any, Callable[..., Any]] = {
     np.cos: lambda z: from_parts(np.cos(z.real) * np.cosh(z.imag), -np.sin(z.real) * np.sinh(z.imag)),
     np.sinh: lambda z: from_parts(np.sinh(z.real) * np.cos(z.imag), np.cosh(z.real) * np.sin(z.imag)),
     np.cosh: lambda z: from_parts(np.cosh(z.real) * np.cos(z.imag), np.sinh(z.real) * np.sin(z.imag)),
-    np.tan: lambda z: np.sin(z) / np.cos(z),
-    np.tanh: lambda z: np.sinh(z) / np.cosh(z),
+    np.tan: lambda z: _quotient(np.tan(z.real), np.tanh(z.imag), -1),
+    np.tanh: lambda z: _quotient(np.tanh(z.real), np.tan(z.imag), 1),
 }
 for _function, _formula in _FORMULAS.items():
     _of_complex(_function)(_formula)
