@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -39,7 +39,7 @@ def _defers_to(other: Any) -> bool:
     if isinstance(other, Value | np.ndarray | np.generic | float | int):
         return False
     return getattr(other, "__array_ufunc__", 0) is None or not (
-        isinstance(other, list | tuple | range | complex)
+        isinstance(other, Sequence | complex)
         or any(hasattr(other, name) for name in ("__float__", "__array__", "toarray", "_mpc_"))
     )
 
@@ -310,6 +310,9 @@ class Scalar(Value):
     @property
     def _data(self) -> NDArray[Any]:  # type: ignore[override]
         return self._domain.boxed(self._value)
+
+    def __repr__(self) -> str:
+        return str(self) if self._domain.sealed else super().__repr__()
 
     def __hash__(self) -> int:
         return hash(self._domain.values(self._data).item())

@@ -1,16 +1,17 @@
-"""Finding and replacing arrays wherever a result keeps them: in tuples, lists, dicts and the attributes of objects."""
+"""Finding and replacing arrays wherever a result keeps them: in tuples, lists, dicts, attributes and closures."""
 
 import copy
 import enum
 from collections import deque
 from collections.abc import Callable
-from types import ModuleType
+from types import CellType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 
 from .array import Value
 
+PLAIN = (float, complex, np.inexact, np.ndarray)
 _LEAVES = (Value, str, bytes, int, float, complex, np.generic, type, ModuleType, enum.Enum, type(None))
 
 
@@ -42,6 +43,9 @@ def replacing(function: Callable[[Any], Any], value: Any, kinds: Any = Value) ->
         if isinstance(x, _LEAVES) or id(x) in done:
             return done.get(id(x), x)
         done[id(x)] = x  # An object may refer to itself.
+        if type(x) is FunctionType and kinds is Value:
+            done[id(x)] = _with_closure(x, visit)
+            return done[id(x)]
         old = _members(x)
         items, named = ({key: visit(item) for key, item in part.items()} for part in old)
         del done[id(x)]
@@ -59,6 +63,24 @@ def replacing(function: Callable[[Any], Any], value: Any, kinds: Any = Value) ->
         return twin
 
     return visit(value)
+
+
+def _with_closure(f: FunctionType, visit: Callable[[Any], Any]) -> FunctionType:
+    """A function keeps arrays in the variables that it closes over, and in its defaults."""
+
+    def renewed(cell: CellType) -> CellType:
+        try:
+            old = cell.cell_contents
+        except ValueError:
+            return cell
+        return cell if (new := visit(old)) is old else CellType(new)
+
+    cells, defaults = tuple(map(renewed, f.__closure__ or ())), visit(f.__defaults__)
+    if defaults is f.__defaults__ and all(a is b for a, b in zip(cells, f.__closure__ or (), strict=True)):
+        return f
+    twin = FunctionType(f.__code__, f.__globals__, f.__name__, defaults, cells)
+    twin.__kwdefaults__ = f.__kwdefaults__
+    return twin
 
 
 def contains(value: Any, test: Callable[[Any], bool] = lambda x: isinstance(x, Value), depth: int = 4) -> bool:

@@ -75,7 +75,8 @@ def _function_to_blame(frames: list[FrameType], called: str) -> str:
         if not is_installed(frame.f_code.co_filename) or (called and _is_public(called, frame)):
             break
         *_, owner, name = f".{frame.f_code.co_qualname}".split(".")
-        called = owner if name in ("__init__", "__new__", "__call__") else name
+        if owner != "<locals>":  # The inner function of a decorator has no name that a user knows.
+            called = owner if name in ("__init__", "__new__", "__call__") else name
     return called if called.isidentifier() and not called.startswith("__") else ""
 
 

@@ -12,15 +12,15 @@ from ..exact.checked import Undecided
 from ..support import host_mode
 from ..support.conversion import Data, NumbersLike, as_array, as_data, each, is_complex, published
 from ..support.errors import InputTypeError
-from .array import Value, domain_of, holds_values, unwrap, wrap
+from .array import Array, Scalar, Value, domain_of, holds_values, unwrap, wrap
 from .complex import joined
 from .domain import Domain
 from .dtypes import complex_of, typed
-from .following.code import Code, kind_of
+from .following.code import Code, is_record, kind_of
 from .following.state import running
 from .library.complex_functions import from_parts
 from .library.creation import listed
-from .nested import replacing
+from .nested import PLAIN, replacing
 from .refusals import Escape, NotACount
 
 Stage: TypeAlias = Callable[..., Any]
@@ -54,7 +54,11 @@ def run_stages(domain: Domain, stages: Sequence[Stage | Code], value: Any) -> An
             if value is None:
                 name = getattr(code.function, "__name__", "A stage")
                 raise InputTypeError(f"{name} returns nothing. It must return its result.")
-    return value
+        return replacing(_anew, value)  # This copies the objects in it, which the end of the run would put back.
+
+
+def _anew(x: Value) -> Value:
+    return Scalar(x._domain, x._value) if isinstance(x, Scalar) else Array(x._domain, x._data)
 
 
 def _refusal_behind(error: BaseException | None, domain: Domain) -> BaseException | None:
@@ -139,11 +143,13 @@ def delivered(value: Any, format: Format) -> Any:
 
 
 def inputs_in(domain: Domain, x: Any) -> tuple[Any, ...]:
-    """The arguments, as arrays of the domain. A dict of numbers stays a dict."""
+    """The arguments, as arrays of the domain. A dict or a dataclass has its floats entered."""
 
     def entered(part: Any) -> Any:
         if isinstance(part, dict):
             return {key: entered(item) if kind_of(item) in ("f", "c", "O") else item for key, item in part.items()}
+        if is_record(part):
+            return replacing(lambda y: entered(y) if kind_of(y) in ("f", "c") else y, part, PLAIN)
         array = as_array(part)
         own = complex_of(domain) if is_complex(array) else domain
         return wrap(own, own.enter(array if own.is_complex else as_data(array, "An input")))

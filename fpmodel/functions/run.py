@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..arithmetic.fl import Arithmetic, ArithmeticLike, as_arithmetic, replay
-from ..arithmetic.formats import FormatLike
+from ..arithmetic.formats import Format, FormatLike
+from ..arithmetic.rounding import Rounding
 from ..arrays.array import wrap
 from ..arrays.domain import Domain, Summation, Sums, sums_of
 from ..arrays.dtypes import complex_of, is_inexact
-from ..arrays.following.code import Code, attempt
+from ..arrays.following.code import Code, attempt, kind_of
 from ..arrays.following.float64_step import Float64Calls, in_float64_of
 from ..arrays.following.lines import Selection, selection
 from ..arrays.following.mixed_precision import MixedDomain
 from ..arrays.following.state import running
-from ..arrays.nested import contains, replacing
+from ..arrays.nested import PLAIN, contains, replacing
 from ..arrays.rounded import RoundedDomain
 from ..arrays.stages import Inputs, delivered, inputs_in, plain, run_stages, target_format
 from ..exact.precision import exactly
+from ..support.conversion import as_data
 from ..support.errors import InputError, InputTypeError
 from ..support.frames import warn_caller
 from ..support.host_mode import in_default_mode
@@ -86,19 +88,41 @@ def run(
     chosen = list(own) if only is None else [selection(line, function) for line in several]
 
     def work(stages: list[Code], numbers: Any) -> Any:
+        changed[:] = _changed_arguments(x, stages[0], fl if only is None else None)
         if only is not None:
             return _model(stages[0], numbers, fl, chosen, sums)
         return _full(stages[0], numbers, MixedDomain(fl, own, sums) if own else RoundedDomain(fl, sums, sealed=True))
 
-    code = Code(function, in_float64_of(in_float64))
+    code, changed = Code(function, in_float64_of(in_float64)), list[str]()
     result = attempt(work, [code], x, or_as_written=False)
     idle = [
         f"Nothing was rounded in {line.label}, as the run computed nothing there."
         for line in chosen
         if not line.reached
     ]
-    warn_caller([*code.in_float64.notes, *idle])
+    warn_caller([*changed, *code.in_float64.notes, *code.in_float64.on_constants, *idle])
     return result
+
+
+def _changed_arguments(x: Any, code: Code, fl: Arithmetic | None) -> Iterator[str]:
+    """A sentence for each argument that may not mean to the code what it did to the user."""
+    parts = x if isinstance(x, tuple) else (x,)
+    for k, part in enumerate(parts):
+        if k in code.constants:
+            continue
+        if isinstance(part, np.matrix) or hasattr(part, "iloc") or hasattr(part, "toarray"):
+            yield f"Argument {k + 1}, a {type(part).__name__}, is passed as a NumPy array, whose methods may differ."
+        elif fl and _is_rounded_count(part, fl.format) and "f" in map(kind_of, parts):
+            yield (
+                f"Argument {k + 1} is taken as real, and {fl.format.name} rounds its integers. If they are counts or "
+                "labels, bind them by functools.partial. If not, write them as floats."
+            )
+
+
+def _is_rounded_count(x: Any, format: Format) -> bool:
+    if kind_of(x) not in ("i", "u"):
+        return False
+    return bool(np.any(Rounding(format, "nearest", trap=True).apply("convert", as_data(np.ravel(x))) != np.ravel(x)))
 
 
 def _result(code: Code, x: Any, domain: Domain) -> Any:
@@ -121,14 +145,12 @@ def _result(code: Code, x: Any, domain: Domain) -> Any:
             "The result comes from Python's own floats alone, which count as constants, so no operation was rounded. "
             "Begin the computation with a number of the run, as in `total = float(0)`, or pass one as an input."
         )
-    return replacing(entered, result, (float, complex, np.inexact, np.ndarray))
+    return replacing(entered, result, PLAIN)
 
 
 def _full(code: Code, x: Any, domain: Domain) -> Any:
-    with running(domain) as state:
-        result = plain(_result(code, x, domain))
-        state.journal.publish()
-    return result
+    with running(domain):
+        return plain(_result(code, x, domain))
 
 
 def _model(code: Code, x: Any, fl: Arithmetic, chosen: list[Selection], sums: Sums) -> Any:
@@ -136,11 +158,10 @@ def _model(code: Code, x: Any, fl: Arithmetic, chosen: list[Selection], sums: Su
 
     def question(_: Any) -> Any:
         domain = ModelDomain(twin := replay(fl), chosen, sums)
-        with running(domain) as state:
+        with running(domain):
             with domain.watching():
                 result = _result(code, x, domain)
             result = delivered(result, target)
-            state.journal.publish()
         fl._calls = twin._calls
         return result
 

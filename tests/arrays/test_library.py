@@ -1,5 +1,7 @@
 """What ordinary code calls, on rounded and exact arrays, against NumPy, SciPy and Fractions."""
 
+import array
+import collections
 import math
 from fractions import Fraction
 
@@ -25,8 +27,19 @@ def stored(a):
     return b + sum(a.flat)
 
 
+def views(a):
+    b = np.zeros_like(a[:, :4].T)
+    np.einsum("ii->i", b)[:] = a[0, :4]
+    np.einsum("ij->ji", b)[0] += a[1, :4]
+    if hasattr(np, "matvec"):
+        b += np.matvec(b, a[2, :4]) * np.vecmat(a[3, :4], b)
+    return b * b.strides[0] + a[0, 0]
+
+
 CALLS = {
     "stores": stored,
+    "views": views,
+    "other sequences": lambda a: a * collections.deque(X[0]) + array.array("d", X[1]) * a,
     "einsum": lambda a: np.einsum("ij,kj->ik", a, a) + np.einsum("ii", a[:, :4]) + np.einsum("ij,ij->i", a, X),
     "einsum of three": lambda a: np.einsum("i,bij,j->b", a[:, 0], CUBE, a[:, 1]),
     "einsum with dots": lambda a: np.einsum("...ij,jk", CUBE, a) + np.einsum(a, [0, 1], [1]) + np.einsum("ji", a.T),

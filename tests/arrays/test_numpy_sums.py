@@ -97,3 +97,18 @@ def test_calls_are_few(monkeypatch):
     for axes in [(0,), (1,), (0, 1)]:
         sum_as_numpy(a._domain, a._data, axes, (1000, 1))
     assert len(calls) < 100
+
+
+@pytest.mark.parametrize("n", [3, 7, 64, 65, 1000, 20_001])
+def test_complex_sums(n):
+    z = noise(2 * n).view(np.complex64)
+    assert fp.run(np.sum, z, "fp32", summation="numpy") == np.sum(z)
+
+
+def test_a_new_array_lies_in_memory_as_its_model_does():
+    def f(A):
+        B = np.zeros_like(A.T)
+        B += A.T
+        return B.sum(0)
+
+    assert same_bits(fp.run(f, noise((20, 50)), "fp32", summation="numpy"), f(noise((20, 50)))).all()

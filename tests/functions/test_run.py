@@ -408,6 +408,7 @@ REFUSED = [
     (lambda x: scipy.special.j0(x), "j0"),
     (lambda x: scipy.linalg.blas.dnrm2(x[0]), "dnrm2"),
     (swallowing, "expm"),
+    (lambda x: scipy.linalg.svd(x, compute_uv=False), "svd"),
 ]
 
 
@@ -466,7 +467,9 @@ def test_released_stages_may_hand_constants_to_compiled_code():
         return scipy.linalg.expm(np.eye(6) / 3) @ x
 
     assert fp.Algorithm(g, abs).exact(V) == close(g(V), rel=1e-15) and fp.diagnose(g, V).stable
-    assert fp.run(lambda x: np.linalg.eigvalsh(A)[0] * x, V, "fp64") == close(np.linalg.eigvalsh(A)[0] * V, rel=1e-15)
+    with pytest.warns(RuntimeWarning, match="eigvalsh in line .* only plain arrays, so it is computed in float64"):
+        result = fp.run(lambda x: np.linalg.eigvalsh(A)[0] * x, V, "fp64")
+    assert result == close(np.linalg.eigvalsh(A)[0] * V, rel=1e-15)
     assert fp.Algorithm(lambda x: x.sum(dtype=np.float64), abs).full(np.ones(3000), "fp16") == 3000
 
 

@@ -2,10 +2,12 @@
 
 import contextlib
 import copy
+import functools
+import importlib
 import itertools
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, is_dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,7 +16,7 @@ from ...support.conversion import as_array
 from ..array import PROTOCOLS, Value, like
 from ..domain import Domain, unsupported
 from ..dtypes import typed
-from ..nested import replacing
+from ..nested import PLAIN, contains, replacing
 from ..refusals import Escape, NotACount, TooLong
 from .state import InFloat64, running
 
@@ -27,30 +29,40 @@ _MOST_TRIALS = 64
 class Code:
     """`constants` are the arguments that stay plain, by position. Code that is run `as_written` is not followed.
 
-    `has_counts` says that some other argument was given as an integer.
+    `integers` are the positions of other arguments that were given as single integers.
     """
 
     function: Callable[..., Any]
     in_float64: InFloat64 = field(default_factory=InFloat64)
     constants: Mapping[int, Any] = field(default_factory=dict)
-    has_counts: bool = False
+    integers: tuple[int, ...] = ()
     as_written: bool = False
+    is_whole: bool = False
 
     def arguments(self, numbers: Sequence[Any]) -> tuple[Any, ...]:
         supply, count = iter(numbers), len(numbers) + len(self.constants)
         return tuple(_fresh(self.constants[k]) if k in self.constants else next(supply) for k in range(count))
 
     def call(self, domain: Domain, numbers: Sequence[Any]) -> Any:
-        from .hooks import callee
-
+        callee = _hooks().callee
         with running(domain) as run:
-            run.base, run.in_float64, run.has_counts = sys._getframe(), self.in_float64, self.has_counts
+            arguments = self.arguments(numbers)
+            run.base, run.in_float64, run.is_whole = sys._getframe(), self.in_float64, self.is_whole
+            run.integers = [arguments[k] for k in self.integers]
+            run.has_reals = len(numbers) > len(self.integers)
             try:
-                result = (self.function if self.as_written else callee(self.function))(*self.arguments(numbers))
+                result = (self.function if self.as_written else callee(self.function))(*arguments)
                 result = list(result) if isinstance(result, Iterator) else result
             finally:
                 run.base = None
             return replacing(run.current, result, np.ndarray)
+
+
+@functools.cache
+def _hooks() -> Any:
+    """They are imported at the first run, with the built-ins that add to their table."""
+    importlib.import_module(".built_ins", __package__)
+    return importlib.import_module(".hooks", __package__)
 
 
 def _fresh(x: Any) -> Any:
@@ -58,10 +70,17 @@ def _fresh(x: Any) -> Any:
     return x.copy() if isinstance(x, np.ndarray | list) else x
 
 
+def is_record(x: Any) -> bool:
+    """Is it a dataclass that holds floats, which are inputs like any others?"""
+    return is_dataclass(x) and not callable(x) and contains(x, lambda y: isinstance(y, PLAIN))
+
+
 def kind_of(x: Any) -> str:
     """NumPy's letter for the numbers in x, or "" if it is something else."""
-    if isinstance(x, dict) or callable(x) or x is None:
-        return "f" if isinstance(x, dict) else ""
+    if isinstance(x, dict) or is_record(x):
+        return "f"
+    if callable(x) or x is None:
+        return ""
     try:
         array = as_array(x)
     except (TypeError, ValueError):
@@ -89,8 +108,8 @@ def attempt(work: Callable[[list[Code], Any], T], stages: Sequence[Code], x: Any
 
     def with_counts(counts: Sequence[int], as_written: bool = False) -> T:
         constants = {k: parts[k] for k in (*fixed, *counts)}
-        has_counts = any(np.ndim(parts[k]) == 0 for k in whole if k not in counts)
-        codes = [replace(stages[0], constants=constants, has_counts=has_counts), *stages[1:]]
+        integers = tuple(k for k in whole if k not in counts and np.ndim(parts[k]) == 0)
+        codes = [replace(stages[0], constants=constants, integers=integers, is_whole=len(stages) == 1), *stages[1:]]
         numbers = tuple(part for k, part in enumerate(parts) if k not in constants)
         return work([replace(code, as_written=as_written) for code in codes], numbers if constants else x)
 
@@ -110,9 +129,9 @@ def attempt(work: Callable[[list[Code], Any], T], stages: Sequence[Code], x: Any
 
 def _by_source(domain: Domain, function: Any, args: Any, options: dict[str, Any], what: str) -> Any:
     """Run one of NumPy's functions from its source. For an `fp.array` that takes a short run of its own."""
-    from .hooks import followed
     from .numpy_calls import by_source
 
+    followed = _hooks().followed
     if domain.sealed:
         with running(domain) as run:
             return by_source(run, function, followed, args, options, what)

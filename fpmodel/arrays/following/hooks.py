@@ -1,18 +1,18 @@
 """What the copy of a function does at each call, operator, subscript and attribute. Outside a run, nothing new."""
 
+import contextlib
 import functools
-import itertools
 import operator
 import sys
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Iterator
 from functools import partial
 from types import BuiltinFunctionType, FunctionType, MethodType, MethodWrapperType, ModuleType
 from typing import Any
 
 import numpy as np
 
-from ...support.frames import is_ours
+from ...support.frames import is_installed, is_ours
 from ..array import Array, Scalar, Value, checked, holds_values, unwrap, wrap
 from ..dtypes import complex_of, is_inexact
 from ..nested import contains
@@ -33,8 +33,9 @@ _CHANGES = frozenset(("append", "appendleft", "extend", "insert", "update", "set
 _NAMES = {"SUBTRACT": "sub", "MULTIPLY": "mul", "TRUE_DIVIDE": "truediv", "FLOOR_DIVIDE": "floordiv", "POWER": "pow"}
 _NAMES |= {"REMAINDER": "mod", "MATRIX_MULTIPLY": "matmul"}
 _NAMES |= {name: name.lower() for name in ("ADD", "AND", "OR", "XOR", "LSHIFT", "RSHIFT")}
-_OPERATORS = {key: getattr(operator, f"__{name}__") for key, name in _NAMES.items()}
-_OPERATORS |= {f"INPLACE_{key}": getattr(operator, f"__i{name}__") for key, name in _NAMES.items()}
+OPERATORS = {key: getattr(operator, f"__{name}__") for key, name in _NAMES.items()}
+OPERATORS |= {f"INPLACE_{key}": getattr(operator, f"__i{name}__") for key, name in _NAMES.items()}
+_RANDOM = (np.random.Generator, np.random.RandomState)
 _CACHED = type(functools.cache(len))
 
 
@@ -47,6 +48,8 @@ def callee(f: Any) -> Any:
         return partial(one_step, run, f)
     if id(f) in REPLACEMENTS:
         return partial(REPLACEMENTS[id(f)], run)
+    if kind in (MethodType, BuiltinFunctionType) and isinstance(f.__self__, _RANDOM):
+        return partial(numpy_calls.call_random, run, f)
     if kind is MethodType:
         if isinstance(f.__self__, Value):
             is_conversion = f.__name__ == "__array__"
@@ -65,11 +68,13 @@ def callee(f: Any) -> Any:
         return source
     if kind is np.vectorize:
         return partial(numpy_calls.elementwise, run, callee(f.pyfunc), f.excluded, f.signature)
-    if kind is _CACHED:  # The cache must not keep numbers of the run.
-        return lambda *args, **options: (callee(f.__wrapped__) if contains((args, options)) else f)(*args, **options)
+    if kind is _CACHED:
+        return partial(_call_cached, run, f)
+    if package == "logging":
+        return lambda *args, **options: f(*python_types.for_printing(args), **options)
     if isinstance(f, type) and package not in _UNFOLLOWED and (_in_python(f, "__init__") or _in_python(f, "__new__")):
         return partial(_construct, f)
-    if method := kind is not FunctionType and _special(f, "__call__"):
+    if method := kind is not FunctionType and special_method(f, "__call__"):
         return method
     if package == "numpy" or (package == "scipy" and kind is FunctionType):
         return partial(numpy_calls.call, run, f, followed)
@@ -81,6 +86,17 @@ def callee(f: Any) -> Any:
     return partial(numpy_calls.call_compiled, run, f)
 
 
+def _call_cached(run: Run, f: Any, /, *args: Any, **options: Any) -> Any:
+    """The cache must not keep numbers of the run. A library's holds constants, and the user's gets a stand-in."""
+    source = f.__wrapped__
+    if contains((args, options)):
+        return callee(source)(*args, **options)
+    if f not in run.caches:
+        is_own = type(source) is FunctionType and not is_installed(source.__code__.co_filename)
+        run.caches[f] = functools.lru_cache(**f.cache_parameters())(callee(source)) if is_own else f
+    return run.caches[f](*args, **options)
+
+
 def followed(f: Any) -> Any:
     """The copy of a function in Python."""
     if type(f) is not FunctionType or is_ours(f.__code__.co_filename):
@@ -90,7 +106,7 @@ def followed(f: Any) -> Any:
     copy = _REWRITER.copy_of(f.__code__)
     if copy is None:
         return f
-    for holder in (*(f.__closure__ or ()), *[f.__globals__] * copy.stores_globals):
+    for holder in [f.__closure__] * bool(f.__closure__) + [f.__globals__] * copy.stores_globals:
         ACTIVE.run.journal.note(holder)
     twin = FunctionType(copy.code, f.__globals__, f.__name__, f.__defaults__, f.__closure__)
     twin.__kwdefaults__, twin.__qualname__ = f.__kwdefaults__, f.__qualname__
@@ -104,6 +120,10 @@ def _package(f: Any) -> str:
 
 
 def _source_for_numba(f: Any) -> Any:
+    if numpy_calls.is_numbas_type(f):
+        return callee(np.dtype(str(f)).type)
+    if hasattr(f, "gufunc_builder"):
+        return lambda *_, **__: ACTIVE.run.domain.release(f"Calling {f.__name__}, which is compiled,", "")
     if hasattr(f, "py_func"):
         return callee(f.py_func)
     if source := getattr(getattr(f, "_dispatcher", None), "py_func", None):  # of @vectorize
@@ -139,7 +159,7 @@ def _in_python(kind: type, name: str) -> bool:
     return type(getattr(kind, name, None)) is FunctionType
 
 
-def _special(owner: Any, name: str) -> Any:
+def special_method(owner: Any, name: str) -> Any:
     """A special method, such as `__add__`, if it is written in Python and we follow it."""
     method = _member(type(owner), name)
     if type(method) is not FunctionType or _package(method) in _UNFOLLOWED:
@@ -151,7 +171,7 @@ def _construct(kind: Any, /, *args: Any, **options: Any) -> Any:
     """What `type.__call__` does."""
     made = object.__new__(kind) if kind.__new__ is object.__new__ else followed(kind.__new__)(kind, *args, **options)
     if kind in type(made).__mro__:
-        (_special(made, "__init__") or made.__init__)(*args, **options)
+        (special_method(made, "__init__") or made.__init__)(*args, **options)
     return made
 
 
@@ -159,8 +179,27 @@ def operand(x: Any) -> Any:
     return x if type(x) is not np.ndarray or ACTIVE.run is None else ACTIVE.run.adopted(x)
 
 
+def entries(x: Any) -> Any:
+    """What is read in place of x by a loop, or by anything else that iterates."""
+    if type(x) in _CONTAINERS or ACTIVE.run is None or not (special := special_method(x, "__iter__")):
+        return operand(x)
+    step = special_method(iterator := special(), "__next__")
+    return iterator if step is None else _steps(step)
+
+
+def _steps(step: Any) -> Iterator[Any]:
+    with contextlib.suppress(StopIteration):
+        while True:
+            yield step()
+
+
+def pattern(kind: Any) -> Any:
+    """What a `case` tests for in place of this class."""
+    return kind if ACTIVE.run is None else python_types.matching(kind)
+
+
 def binary(a: Any, b: Any, name: str) -> Any:
-    function = _OPERATORS[name]
+    function = OPERATORS[name]
     if (type(a) in _SIMPLE and type(b) in _SIMPLE) or (run := ACTIVE.run) is None:
         return function(a, b)
     if isinstance(a, str) and name == "REMAINDER":
@@ -170,7 +209,7 @@ def binary(a: Any, b: Any, name: str) -> Any:
     if type(b) is not type(a):
         methods.insert(0 if isinstance(b, type(a)) and plain == name else 2, (b, f"__r{_NAMES[plain]}__", a))
     for owner, method, other in methods:
-        if special := _special(owner, method):
+        if special := special_method(owner, method):
             if (result := special(other)) is not NotImplemented:
                 return result
         elif hasattr(type(owner), method) and not _declines(owner, other):
@@ -200,7 +239,7 @@ def _declines(owner: Any, other: Any) -> bool:
 
 
 def negative(x: Any) -> Any:
-    special = type(x) not in _SIMPLE and ACTIVE.run and _special(x, "__neg__")
+    special = type(x) not in _SIMPLE and ACTIVE.run and special_method(x, "__neg__")
     return special() if special else -operand(x)
 
 
@@ -216,7 +255,7 @@ def item(container: Any, index: Any) -> Any:
         return run.adopted(container)[checked(index)]
     if kind is Scalar:
         return Array(container._domain, container._data)[index]
-    special = _special(container, "__getitem__")
+    special = special_method(container, "__getitem__")
     return special(index) if special else container[index]
 
 
@@ -227,7 +266,7 @@ def store_item(value: Any, container: Any, index: Any) -> None:
     elif run is not None:
         if isinstance(container, dict | list | deque):
             run.journal.note(container, is_list=not isinstance(container, dict))
-        if special := _special(container, "__setitem__"):
+        if special := special_method(container, "__setitem__"):
             special(index, value)
             return
         if kind is np.ndarray:
@@ -251,7 +290,7 @@ def attribute(owner: Any, name: str) -> Any:
     descriptor, getter = _member(kind, name), None
     if type(descriptor) is property:
         getter = partial(callee(descriptor.fget), owner)
-    elif (get := _special(descriptor, "__get__")) and name not in getattr(owner, "__dict__", ()):
+    elif (get := special_method(descriptor, "__get__")) and name not in getattr(owner, "__dict__", ()):
         getter = partial(get, owner, kind)
     if getter is None or type(kind.__getattribute__) is FunctionType:
         return run.current(getattr(owner, name))
@@ -273,64 +312,13 @@ def store_attribute(value: Any, owner: Any, name: str) -> None:
     elif run is not None:
         run.journal.note(owner)
         descriptor = _member(type(owner), name)
-        if special := _special(owner, "__setattr__"):
+        if special := special_method(owner, "__setattr__"):
             setter = partial(special, name)
         elif type(descriptor) is property and descriptor.fset:
             setter = partial(callee(descriptor.fset), owner)
     setter(value) if setter else setattr(owner, name, value)
 
 
-def _with_callees(function: Callable[..., Any], run: Run, /, *args: Any, **options: Any) -> Any:
-    """A compiled function that calls back, or that reads the entries of arrays."""
-    args = tuple(callee(x) if k == 0 and function in _CALL_BACK else run.adopted(x) for k, x in enumerate(args))
-    return function(*args, **{key: callee(x) if key in ("key", "func") else x for key, x in options.items()})
-
-
-def _unary(name: str, otherwise: Callable[..., Any], run: Run, *args: Any, **options: Any) -> Any:
-    """A built-in that asks a special method of its argument."""
-    special = len(args) == 1 and _special(args[0], name)
-    return special() if special else otherwise(run, *args, **options)
-
-
-def _set_attribute(function: Callable[..., None], run: Run, owner: Any, name: str, value: Any) -> None:
-    run.journal.note(owner)
-    store_attribute(value, owner, name) if function is setattr else function(owner, name, value)
-
-
-def _get_attribute(run: Run, owner: Any, name: str, *default: Any) -> Any:
-    try:
-        return attribute(owner, name)
-    except AttributeError:
-        if default:
-            return default[0]
-        raise
-
-
-_CALL_BACK = (map, filter, functools.reduce, itertools.starmap)
-_READING = (
-    sum,
-    min,
-    max,
-    sorted,
-    zip,
-    enumerate,
-    reversed,
-    list,
-    tuple,
-    iter,
-    abs,
-    round,
-    pow,
-    divmod,
-    bool,
-    int,
-    any,
-    all,
+_REWRITER = Rewriter(
+    Hooks(callee, operand, entries, pattern, binary, negative, item, store_item, attribute, store_attribute)
 )
-REPLACEMENTS |= {id(f): partial(_with_callees, f) for f in (*_CALL_BACK, *_READING, print, itertools.accumulate)}
-REPLACEMENTS |= {id(f): partial(_unary, f"__{f.__name__}__", REPLACEMENTS[id(f)]) for f in (abs, float, complex, iter)}
-REPLACEMENTS |= {id(f): lambda run, a, b, name=name: binary(a, b, name) for name, f in _OPERATORS.items()}
-REPLACEMENTS |= {id(f): partial(_set_attribute, f) for f in (setattr, object.__setattr__)}
-REPLACEMENTS[id(getattr)] = _get_attribute
-
-_REWRITER = Rewriter(Hooks(callee, operand, binary, negative, item, store_item, attribute, store_attribute))

@@ -1,8 +1,9 @@
-"""The functions of `math` and `cmath` inside a run. On plain numbers they stay Python's, and give constants."""
+"""`math`, `cmath` and `statistics` inside a run. On plain numbers they stay Python's, and give constants."""
 
 import cmath
 import math
 import operator
+import statistics
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -87,6 +88,7 @@ _OF_SEQUENCES = ("fsum", "sumprod", "dist", "prod")
 _PARTIAL = ("sqrt", "log", "log2", "log10", "log1p", "asin", "acos", "acosh", "atanh", "pow", "fmod", "remainder")
 _POLES = {"log": [0], "log2": [0], "log10": [0], "log1p": [-1], "atanh": [-1, 1]}
 
+_STATISTICS = ("mean", "variance", "pvariance", "stdev", "pstdev")
 _COMPLEX: dict[str, Formula] = {
     **{name: getattr(np, name) for name in ("sqrt", "exp", "log10", "sin", "cos", "tan", "sinh", "cosh", "tanh")},
     **{name: _REAL[name] for name in ("log", "isnan", "isinf", "isfinite", "isclose")},
@@ -121,5 +123,23 @@ def _in_cmath(name: str, run: Run, *args: Any, **options: Any) -> Any:
     return _COMPLEX[name](*(numbers_in(complex_of(domain_of(args)), x) for x in args), **options)
 
 
+def _in_statistics(name: str, run: Run, data: Any, *centre: Any, **named: Any) -> Any:
+    """Python computes these with fractions, and rounds once."""
+    data, given = list(run.adopted(data)), [x for x in (*centre, *named.values()) if x is not None]
+    is_sample = not name.startswith("p") and name != "mean"
+    if not holds_values((data, given)) or len(data) <= is_sample:
+        return getattr(statistics, name)(data, *centre, **named)
+
+    def formula(x: Any, *centre: Any) -> Any:
+        mean = centre[0] if centre else x.sum() / len(x)
+        if name == "mean":
+            return mean
+        variance = ((x - mean) ** 2).sum() / (len(x) - is_sample)
+        return np.sqrt(variance) if name.endswith("stdev") else variance
+
+    return _once(formula)(data, *given)
+
+
 MATH = {getattr(math, name): partial(_in_math, name) for name in _REAL if hasattr(math, name)}
 MATH |= {getattr(cmath, name): partial(_in_cmath, name) for name in _COMPLEX}
+MATH |= {getattr(statistics, name): partial(_in_statistics, name) for name in _STATISTICS}

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..array import HANDLERS, Array, Value, checked, domain_of, holds_values
+from ..array import HANDLERS, Array, Value, checked, domain_of, holds_values, wrap
 from ..domain import unsupported
 from ..dtypes import is_inexact
 from ..library.creation import listed
@@ -44,7 +44,15 @@ def _each(function: Callable[[Any], Any], x: Any) -> Any:
 
 
 def _constant(run: Run, f: Any, args: Any, options: dict[str, Any]) -> Any:
-    return _each(lambda x: run.adopted(x, keeps_dtype=True), f(*args, **options))
+    result = f(*args, **options)
+    if contains((args, options), _is_float_array, 2) and contains(result, _is_floats, 2):
+        note = f"{name_of(f)}{run.place()} is given only plain arrays, so it is computed in float64, as a constant."
+        run.in_float64.on_constants[note] = None
+    return _each(lambda x: run.adopted(x, is_new=True), result)
+
+
+def _is_floats(x: Any) -> bool:
+    return _is_float_array(x) or isinstance(x, float | complex)
 
 
 def with_adopted(run: Run, f: Any, /, *args: Any, **options: Any) -> Any:
@@ -149,12 +157,22 @@ def _ufunc(run: Run, ufunc: Any, method: str, args: Any, options: dict[str, Any]
 
 def _make(run: Run, f: Any, follow: Follow, args: Any, options: dict[str, Any]) -> Any:
     options.pop("like", None)
+    args, options = (*args[:1], *map(_for_numpy, args[1:])), {key: _for_numpy(x) for key, x in options.items()}
     if first := next((key for key in ("shape", "a", "object", "prototype") if key in options and not args), None):
         args = (options.pop(first),)
     if args and f in _CONVERTING:
         args = (_each(lambda x: _exposed(follow, x), listed(args[0])), *args[1:])
     args, options = _each(run.adopted, (args, options))
     return call_function(run.domain, f, args, options, by_source=False)
+
+
+def _for_numpy(x: Any) -> Any:
+    """One of numba's types, such as `numba.float32`, as a dtype."""
+    return np.dtype(str(x)) if is_numbas_type(x) else x
+
+
+def is_numbas_type(x: Any) -> bool:
+    return type(x).__module__ == "numba.core.types.scalars"
 
 
 def _exposed(follow: Follow, x: Any) -> Any:
@@ -199,11 +217,23 @@ def call_compiled(run: Run, f: Any, /, *args: Any, **options: Any) -> Any:
     args, options = _each(run.current, (args, options))
     try:
         return _constant(run, f, args, options)
-    except TypeError as error:
-        if not isinstance(error, Escape | NotACount) and contains((args, options)):
+    except Exception as error:
+        is_about_types = isinstance(error, TypeError) or type(error).__module__.startswith("numba")
+        if is_about_types and not isinstance(error, Escape | NotACount) and contains((args, options)):
             run.callee = name
             run.domain.release(f"Calling {name}, which is compiled,", "")
         raise
+
+
+def call_random(run: Run, f: Any, /, *args: Any, **options: Any) -> Any:
+    """A method of a random generator. Those that only pick entries must see an array: they treat others as lists."""
+    run.journal.note(f.__self__)
+    if args and f.__name__ in ("shuffle", "permutation", "permuted", "choice"):
+        a = run.adopted(args[0])
+        if isinstance(a, Array) and not contains((args[1:], options)):
+            picked = f(a._data, *args[1:], **options)
+            return picked if picked is None else wrap(a._domain, picked)
+    return call_compiled(run, f, *args, **options)
 
 
 def elementwise(run: Run, f: Any, excluded: Any, signature: Any, /, *args: Any, **options: Any) -> Any:

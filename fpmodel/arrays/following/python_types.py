@@ -10,7 +10,7 @@ import numpy as np
 
 from ...arithmetic.formats import NAMED
 from ...support.frames import calling_frame
-from ..array import HANDLERS, Array, Scalar, Value, unwrap, wrap
+from ..array import HANDLERS, Array, Scalar, Value, checked, unwrap, wrap
 from ..dtypes import complex_of
 from ..library.complex_functions import from_parts
 from ..nested import replacing
@@ -48,10 +48,10 @@ def _complex(run: Run, real: Any = 0.0, imag: Any = None) -> Any:
 
 
 def type_of(x: Value) -> type:
-    """A scalar stands for Python's float and for NumPy's. Only the array API's helpers must be told the second."""
+    """A scalar stands for Python's float and for NumPy's. Code that dispatches on it must be told the second."""
     if isinstance(x, Array):
         return np.ndarray
-    if "array_api" in calling_frame().f_code.co_filename:
+    if any(part in calling_frame().f_code.co_filename for part in ("array_api", "functools")):
         return type(_stand_in(x))
     return {"float64": float, "complex128": complex}.get(x.dtype.name, x.dtype.type)
 
@@ -65,17 +65,47 @@ def _stand_in(x: Any) -> Any:
     return (np.empty(0, x.dtype) if isinstance(x, Array) else x.dtype.type(0)) if isinstance(x, Value) else x
 
 
-REPLACEMENTS[id(isinstance)] = lambda run, x, kinds: isinstance(x, kinds) or isinstance(_stand_in(x), kinds)
+@_replaces(isinstance)
+def _isinstance(run: Run, x: Any, kinds: Any) -> bool:
+    if isinstance(x, kinds) or isinstance(_stand_in(x), kinds):
+        return True
+    if run.has_reals and any(x is given for given in run.integers) and isinstance(0, kinds):
+        checked(x)  # The code cares that it is an integer.
+    return False
+
+
+class _Matching(type):
+    def __instancecheck__(cls, x: Any) -> bool:
+        return isinstance(_stand_in(x), cls.__bases__[0])
+
+
+def matching(kind: Any) -> Any:
+    """A class whose instances are those of `kind`, and those of our numbers that pass for them."""
+    is_ours = type(kind) is type and any(issubclass(own, kind) for own in (np.float64, np.complex128, np.ndarray))
+    return _Matching(kind.__name__, (kind,), {}) if is_ours and kind is not object else kind
+
+
 REPLACEMENTS[id(np.isscalar)] = lambda run, element: np.isscalar(_stand_in(element))
 
 
 def for_printing(x: Any) -> Any:
-    """The right operand of a string's %."""
+    """x with plain numbers, for code that only makes text of them."""
     return replacing(lambda value: value._domain.values(value._data)[()], x)
+
+
+for _function in (np.array2string, np.array_str, np.array_repr):
+    REPLACEMENTS[id(_function)] = lambda run, *args, f=_function, **options: f(*for_printing(args), **options)
+
+
+@_replaces(np.ndenumerate)
+def _ndenumerate(run: Run, arr: Any) -> Any:
+    a = HANDLERS[np.asarray](run.domain, run.current(arr))
+    return ((index, a[index]) for index in np.ndindex(a.shape))
 
 
 def _limits(run: Run) -> dict[str, Any]:
     """The attributes of `np.finfo` for the run's format. A limit that no float holds is a number of the run."""
+    run.journal.has_limits = True
     format, domain = run.domain.format or NAMED["fp64"], run.domain
     digits, nexp = int((format.precision - 1) * math.log10(2)), (format.emax - format.emin + 1).bit_length()
     sizes = {"eps": 2 * format.u, "epsneg": format.u, "max": format.largest, "resolution": 10.0**-digits}

@@ -23,14 +23,16 @@ from bytecode import BinaryOp, Bytecode, Instr
 
 _NULL_AFTER_CALLEE = sys.version_info >= (3, 13)  # A call has a slot for `self`, which is NULL if there is none.
 _CALLS = ("KW_NAMES", "PRECALL", "CALL", "CALL_KW", "CALL_FUNCTION_EX")
-_READERS = ("GET_ITER", "GET_YIELD_FROM_ITER", "UNPACK_SEQUENCE", "UNPACK_EX", "LIST_EXTEND", "CONTAINS_OP")
+_READERS = ("GET_ITER", "GET_YIELD_FROM_ITER", "UNPACK_SEQUENCE", "UNPACK_EX", "LIST_EXTEND")
 
 
 class Hooks(NamedTuple):
     """What the copies call. Each takes the operands of its instruction, in the order in which they are evaluated."""
 
     callee: Callable[[Any], Any]
-    operand: Callable[[Any], Any]  # of a comparison, or of something that reads its entries
+    operand: Callable[[Any], Any]  # of a comparison
+    entries: Callable[[Any], Any]  # of something that is iterated over
+    pattern: Callable[[Any], Any]  # the class in a `case`
     binary: Callable[[Any, Any, str], Any]
     negative: Callable[[Any], Any]
     item: Callable[[Any, Any], Any]
@@ -83,12 +85,14 @@ class Rewriter:
         hooks, name, arg = self._hooks, instruction.name, instruction.arg
         if name in _CALLS:
             depth = _depth_of_callee(instruction, before, after)
-            spread = _replace(hooks.operand, depth - 1 - _NULL_AFTER_CALLEE) if name == "CALL_FUNCTION_EX" else []
+            spread = _replace(hooks.entries, depth - 1 - _NULL_AFTER_CALLEE) if name == "CALL_FUNCTION_EX" else []
             return [*spread, *_replace(hooks.callee, depth), instruction] if depth else [instruction]
         if name in _READERS:
-            return [*_replace(hooks.operand, 1), instruction]
+            return [*_replace(hooks.entries, 1), instruction]
         match name, arg:
-            case "COMPARE_OP", _:
+            case "MATCH_CLASS", _:
+                return [*_replace(hooks.pattern, 2), instruction]
+            case "COMPARE_OP" | "CONTAINS_OP", _:
                 return [*_replace(hooks.operand, 1), *_replace(hooks.operand, 2), instruction]
             case "BINARY_OP", int(code) if BinaryOp(code).name != "SUBSCR":
                 return [*_call(hooks.binary, 2, BinaryOp(code).name)]

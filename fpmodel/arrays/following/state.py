@@ -1,122 +1,130 @@
-"""What a run keeps: its own copies of plain arrays, and what it must put back when it ends."""
+"""What a run keeps: its own copies of plain arrays, and its notes for the user."""
 
 from __future__ import annotations
 
-import sys
 import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from types import CellType, FrameType
+from types import FrameType
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...support.frames import warn_caller
-from ..array import Array, Value
+from ...exact.checked import Undecided
+from ...support.frames import calling_frame, frames_within, warn_caller
+from ..array import Array
 from ..domain import Domain
 from ..dtypes import complex_of, is_inexact, typed
-from ..nested import attributes, contains, replacing
-from ..refusals import ACTIVE
-
-_ABSENT = object()
+from ..refusals import ACTIVE, NotACount
+from .journal import Journal
 
 
 @dataclass(frozen=True)
 class InFloat64:
-    """The functions that the user allows to compute in float64, and a sentence for each place where one did."""
+    """The functions that the user allows to compute in float64, and a sentence for each place where one did.
+
+    `on_constants` has the places where compiled code was given plain arrays, but no number of the run.
+    """
 
     functions: tuple[Any, ...] = ()
     notes: dict[str, None] = field(default_factory=dict)
+    on_constants: dict[str, None] = field(default_factory=dict)
 
     def warn(self) -> None:
         warn_caller(self.notes)
 
 
-class Journal:
-    """The state of each object before the run first changed it.
-
-    If a run left its numbers in a cache or an attribute, later plain code would compute with rounded ones. So whatever
-    has been given one is put back as it was. A list is not, as it is usually a log: `publish` makes its entries plain.
-    """
-
-    def __init__(self) -> None:
-        self._before: dict[int, tuple[Any, dict[Any, Any] | None]] = {}
-        self._room = 64
-
-    def note(self, holder: Any, is_list: bool = False) -> None:
-        if id(holder) not in self._before:
-            if len(self._before) > self._room:  # Forget the temporaries, which nothing else refers to.
-                self._before = {key: entry for key, entry in self._before.items() if sys.getrefcount(entry[0]) > 2}
-                self._room = 64 + 2 * len(self._before)
-            self._before[id(holder)] = holder, None if is_list else _state(holder)
-
-    def undo(self) -> None:
-        changes = []
-        for holder, before in self._before.values():
-            if before is not None:
-                now = _state(holder)
-                changed = [key for key in now | before if now.get(key, _ABSENT) is not before.get(key, _ABSENT)]
-                if contains([now.get(key) for key in changed], _is_of_a_run, depth=6):
-                    changes += [(holder, key, before.get(key, _ABSENT)) for key in changed]
-        for change in changes:
-            _restore(*change)
-
-    def publish(self) -> None:
-        for holder, before in self._before.values():
-            if before is None and sys.getrefcount(holder) > 3:
-                for k, item in enumerate(list(holder)):
-                    holder[k] = replacing(lambda x: x._domain.values(x._data)[()] if _is_of_a_run(x) else x, item)
+def _owner(x: NDArray[Any]) -> NDArray[Any]:
+    """The array of which x is a view, if there is one with the same dtype and no gaps. Else x."""
+    base = x.base
+    return base if type(base) is np.ndarray and base.dtype == x.dtype and base.flags.forc and base.size else x
 
 
-def _is_of_a_run(x: Any) -> bool:
-    return isinstance(x, Value) and x._domain.sealed
+class _Memory:
+    """The run's copy of a plain array's memory, which all of its views share. A number enters when a view shows it."""
+
+    def __init__(self, domain: Domain) -> None:
+        self._domain, self._entered = domain, list[tuple[NDArray[Any], NDArray[Any]]]()
+        self._numbers: Any = None
+        self._is_missing: Any = None
+
+    def copy_of(self, x: NDArray[Any], is_watched: bool) -> Array:
+        owner, domain = _owner(x), self._domain
+        if self._numbers is None and owner is x and (x.flags.c_contiguous or not x.flags.forc):
+            self._numbers = data = np.asarray(domain.enter(x), order="C" if x.flags.forc else "K")
+        else:
+            if self._numbers is None:
+                self._numbers = np.zeros(owner.size, domain.enter(np.zeros(1)).dtype)
+                self._is_missing = np.ones(owner.size, bool)
+            data = _placed_like(x, owner, self._numbers)
+            if self._is_missing is not None and (is_missing := _placed_like(x, owner, self._is_missing)).any():
+                data[is_missing], is_missing[...] = domain.enter(x[is_missing]), False
+        self._entered += [(data, data.copy())] * is_watched
+        return Array(domain, data)
+
+    def is_written(self) -> bool:
+        return any(data.tobytes() != kept.tobytes() for data, kept in self._entered)
 
 
-def _state(holder: Any) -> dict[Any, Any]:
-    if not isinstance(holder, CellType):
-        return dict(holder) if isinstance(holder, dict) else attributes(holder)
-    try:
-        return {"cell_contents": holder.cell_contents}
-    except ValueError:
-        return {}
-
-
-def _restore(holder: Any, key: Any, value: Any) -> None:
-    kind: Any = type if isinstance(holder, type) else object
-    if kind is object and key in getattr(holder, "__dict__", ()) and not isinstance(holder, dict):
-        holder = vars(holder)  # A property may have the same name.
-    if isinstance(holder, dict):
-        holder.pop(key, None) if value is _ABSENT else holder.update({key: value})
-    elif value is not _ABSENT:
-        kind.__setattr__(holder, key, value)
-    elif key in _state(holder):
-        kind.__delattr__(holder, key)
+def _placed_like(x: NDArray[Any], owner: NDArray[Any], memory: NDArray[Any]) -> NDArray[Any]:
+    """The view that lies in `memory` as x does in its owner."""
+    start = x.__array_interface__["data"][0] - owner.__array_interface__["data"][0]
+    start, *strides = (size // x.itemsize * memory.itemsize for size in (start * bool(x.size), *x.strides))
+    return np.ndarray(x.shape, memory.dtype, memory, start, strides)
 
 
 class Run:
-    """User's code that is running in the `domain`, called from the frame `base`."""
+    """User's code that is running in the `domain`, called from the frame `base`.
+
+    `integers` are the arguments that were given as single integers, and are being tried as real numbers. The code
+    `is_whole` if it is not a stage, which might hand its numbers to the next one in a list.
+    """
 
     def __init__(self, domain: Domain) -> None:
         self.domain, self.journal = domain, Journal()
         self.base: FrameType | None = None
-        self.in_float64, self.has_counts, self.callee = InFloat64(), False, ""
+        self.in_float64, self.integers, self.callee, self.is_whole = InFloat64(), list[Any](), "", False
+        self.has_reals = False  # Not all arguments are among the `integers`.
+        self.caches: dict[Any, Any] = {}
         self._copies: dict[int, tuple[Any, Array]] = {}
+        self._memories: dict[int, tuple[Any, _Memory]] = {}
 
-    def adopted(self, x: Any, keeps_dtype: bool = False) -> Any:
-        """The run's own copy of a plain array of floats, which stands for it from now on. Anything else as it is."""
+    def adopted(self, x: Any, is_new: bool = False) -> Any:
+        """The run's own copy of a plain array of floats, which stands for it from now on. Anything else as it is.
+
+        An array that `is_new` has been made in the run, so its dtype was asked for and is kept.
+        """
         if type(x) is not np.ndarray or not is_inexact(x.dtype):
             return x
-        copies, key = self._copies, id(x)
-        if key not in copies:
-            domain = complex_of(self.domain) if x.dtype.kind == "c" else self.domain
-            domain = typed(domain, x.dtype) if keeps_dtype else domain
-            copies[key] = weakref.ref(x, lambda _: copies.pop(key, None)), Array(domain, domain.enter(x))
-        return copies[key][1]
+        if id(x) not in self._copies:
+            if id(owner := _owner(x)) not in self._memories:
+                domain = complex_of(self.domain) if x.dtype.kind == "c" else self.domain
+                _keep(self._memories, owner, _Memory(typed(domain, x.dtype) if is_new else domain))
+            _keep(self._copies, x, self._memories[id(owner)][1].copy_of(x, not is_new))
+        return self._copies[id(x)][1]
 
     def current(self, x: Any) -> Any:
-        """The run's copy of x, if it has made one."""
-        return self._copies[id(x)][1] if id(x) in self._copies else x
+        """The run's copy of x, if it has one of that memory."""
+        return self.adopted(x) if type(x) is np.ndarray and id(_owner(x)) in self._memories else x
+
+    def has_written(self, x: Any) -> bool:
+        """Has the run stored into its copy of this plain array?"""
+        return (
+            type(x) is np.ndarray and (key := id(_owner(x))) in self._memories and self._memories[key][1].is_written()
+        )
+
+    def place(self) -> str:
+        """Where the user's code is, to follow a name in a sentence."""
+        frame = calling_frame()
+        return f" in line {frame.f_lineno} of {frame.f_code.co_filename}" * (frame in frames_within(self.base))
+
+
+def _keep(table: dict[int, Any], x: NDArray[Any], value: Any) -> None:
+    """For as long as x lives."""
+    key = id(x)
+    table[key] = weakref.ref(x, lambda _: table.pop(key, None)), value
 
 
 @contextmanager
@@ -129,7 +137,13 @@ def running(domain: Domain) -> Iterator[Run]:
     ACTIVE.run = run = Run(domain.root)
     try:
         yield run
+    except (NotACount, Undecided):
+        run.journal.undo_all()
+        raise
     finally:
         ACTIVE.run = outer
-        run.journal.undo()
+        run.journal.undo(run.has_written)
+        if run.is_whole:
+            run.journal.publish()
         run._copies.clear()
+        run._memories.clear()

@@ -113,7 +113,12 @@ def _full_like(
     device: Any = None,
 ) -> Any:
     a = _asarray(domain, a)
-    return _full(domain, a.shape if shape is None else shape, fill_value, a.dtype if dtype is None else dtype, order)
+    dtype = a.dtype if dtype is None else dtype
+    if order == "K" and shape is None and a.ndim > 1:  # It lies in memory as a does, which matters to NumPy's sums.
+        axes = np.argsort([-abs(stride) for stride in a.strides], kind="stable")
+        value = np.broadcast_to(_array(domain, fill_value, dtype), a.shape).transpose(axes.tolist())
+        return value.copy().transpose(np.argsort(axes).tolist())
+    return _full(domain, a.shape if shape is None else shape, fill_value, dtype, order)
 
 
 def _filled(value: int, domain: Domain, shape: Any, dtype: Any = None, order: Any = "C", device: Any = None) -> Any:
@@ -140,7 +145,7 @@ HANDLERS.update({function: partial(_plainly, function) for function in (np.eye, 
 def _arange(domain: Domain, *limits: Any, **options: Any) -> Any:
     if not holds_values(limits):
         return _plainly(np.arange, domain, *limits, **options)
-    if domain.sealed and ACTIVE.run and ACTIVE.run.has_counts:
+    if domain.sealed and ACTIVE.run and ACTIVE.run.integers:
         checked(limits)
     start, stop, step = (0, *limits, 1) if len(limits) == 1 else (*limits, options.get("step", 1))[:3]
     count = max(int(np.ceil((stop - start) / step)), 0)

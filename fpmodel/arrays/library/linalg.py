@@ -232,8 +232,8 @@ def _refused(name: str, domain: Domain, *args: Any, **options: Any) -> Any:
 for _name in ("eig", "eigh", "eigvals", "eigvalsh", "svd", "svdvals", "qr", "lstsq", "pinv"):
     handles(getattr(np.linalg, _name))(functools.partial(_refused, _name))
 
-# SciPy's copy of `np.linalg.solve` calls these.
-BY_NAME["numpy.linalg._umath_linalg"].update(solve=_solve, solve1=_solve)
+# SciPy's copy of `np.linalg.solve` calls these, and so does `np.linalg.cond`.
+BY_NAME["numpy.linalg._umath_linalg"].update(solve=_solve, solve1=_solve, inv=_inv)
 BY_NAME["scipy.linalg"].update(
     solve=_scipy_solve,
     solve_triangular=_solve_triangular,

@@ -71,21 +71,22 @@ def _chunk_starts(run: list[tuple[int, int]]) -> NDArray[np.intp]:
 
 def _pairwise(domain: Domain, terms: NDArray[Any], starts: NDArray[np.intp], lengths: NDArray[np.intp]) -> NDArray[Any]:
     """The sum of each span of the terms. All spans are halved together, so there is one call for each level."""
-    sums, is_long = np.empty(len(starts), terms.dtype), lengths > _BLOCK
+    size = 1 + domain.is_complex  # NumPy counts in real numbers.
+    sums, is_long, width = np.empty(len(starts), terms.dtype), lengths > _BLOCK // size, _LANES // size
     for n in np.flatnonzero(np.bincount(lengths[~is_long])):
-        sums[lengths == n] = _blocks(domain, terms[np.add.outer(np.arange(n), starts[lengths == n])])
+        sums[lengths == n] = _blocks(domain, terms[np.add.outer(np.arange(n), starts[lengths == n])], width)
     if is_long.any():
         starts, lengths = starts[is_long], lengths[is_long]
-        left = lengths // (2 * _LANES) * _LANES
+        left = lengths // (2 * width) * width
         halves = _pairwise(domain, terms, np.append(starts, starts + left), np.append(left, lengths - left))
         sums[is_long] = domain.apply("add", *halves.reshape(2, -1))
     return sums
 
 
-def _blocks(domain: Domain, table: NDArray[Any]) -> NDArray[Any]:
+def _blocks(domain: Domain, table: NDArray[Any], width: int) -> NDArray[Any]:
     """The sum of each column: every eighth term in turn, then those eight sums as a tree, then the rest in turn."""
-    if whole := len(table) // _LANES * _LANES:
-        lanes = domain.scan("add", table[:whole].reshape(whole // _LANES, -1))[-1].reshape(_LANES, -1)
+    if whole := len(table) // width * width:
+        lanes = domain.scan("add", table[:whole].reshape(whole // width, -1))[-1].reshape(width, -1)
         while len(lanes) > 1:
             lanes = domain.apply("add", lanes[::2], lanes[1::2])
         table = np.concatenate([lanes, table[whole:]])

@@ -92,6 +92,11 @@ def _einsum(domain: Domain, *given: Any, optimize: Any = False) -> Any:
     np.einsum(subscripts, *(np.broadcast_to(False, np.minimum(np.shape(x), 1)) for x in operands))  # It finds mistakes.
     terms, output = _letters(subscripts, [np.ndim(x) for x in operands])
     letters = output + "".join(sorted(set("".join(terms)) - set(output)))
+    if len(operands) == 1 and letters == output:  # A diagonal or a transpose is a view, as in NumPy.
+        data = unwrap(domain, operands[0])
+        strides = [sum(s for s, own in zip(data.strides, terms[0], strict=True) if own == k) for k in output]
+        lengths = np.einsum(subscripts, np.broadcast_to(False, data.shape)).shape
+        return wrap(domain, np.lib.stride_tricks.as_strided(data, lengths, strides))
     factors = []
     for term, x in zip(terms, operands, strict=True):
         data, own = unwrap(domain, x), "".join(letter for letter in letters if letter in term)
@@ -157,3 +162,8 @@ def _cross(domain: Domain, a: Any, b: Any, axisa: int = -1, axisb: int = -1, axi
         raise Unfit("of other than three dimensions")
     i, j = [1, 2, 0], [2, 0, 1]
     return np.moveaxis(a[..., i] * b[..., j] - a[..., j] * b[..., i], -1, axisc)
+
+
+if hasattr(np, "matvec"):
+    handles(np.matvec)(lambda domain, A, x: _matmul(domain, A, numbers_in(domain, x)[..., None])[..., 0])
+    handles(np.vecmat)(lambda domain, x, A: _matmul(domain, numbers_in(domain, x).conj()[..., None, :], A)[..., 0, :])

@@ -132,6 +132,19 @@ def _windows(domain: Domain, x: Any, *args: Any, **options: Any) -> Any:
     return wrap(domain, np.lib.stride_tricks.sliding_window_view(x._data, *args, **options))
 
 
+@handles(np.lib.stride_tricks.as_strided)
+def _as_strided(domain: Domain, x: Any, shape: Any = None, strides: Any = None, **options: Any) -> Any:
+    own = strides and [stride // x.itemsize * x._data.itemsize for stride in strides]
+    return like(x, np.lib.stride_tricks.as_strided(x._data, checked(shape), own, **options))
+
+
+def _of_floats(name: str, a: Any) -> Any:
+    """A method of Python's float that would take the number out of a run."""
+    if not a._domain.sealed:
+        raise AttributeError(f"{type(a).__name__!r} object has no attribute {name!r}")
+    return lambda: a._domain.release(f"float.{name}", "Write it with supported functions.")
+
+
 class Flat:
     """`a.flat`."""
 
@@ -175,11 +188,14 @@ ATTRIBUTES.update(
     device=lambda a: "cpu",
     itemsize=lambda a: a.dtype.itemsize,
     nbytes=lambda a: a.dtype.itemsize * a.size,
+    strides=lambda a: tuple(stride // a._data.itemsize * a.itemsize for stride in a._data.strides),
+    is_integer=lambda a: lambda: bool(np.isfinite(a) and np.floor(a) == a),
     flags=lambda a: a._data.flags,
     setflags=lambda a: a._data.setflags,
     view=lambda a: partial(_view, a),
     compress=lambda a: lambda condition, axis=None: _compress(a._domain, condition, a, axis),
     partition=lambda a: lambda kth, axis=-1, **options: a.sort(axis),
 )
+ATTRIBUTES.update({name: partial(_of_floats, name) for name in ("as_integer_ratio", "hex")})
 for _name in ("conjugate", "round", "put", "searchsorted", "argpartition"):
     ATTRIBUTES[_name] = partial(partial, _method, getattr(np, _name))

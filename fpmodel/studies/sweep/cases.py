@@ -1,6 +1,7 @@
 """One case of a sweep, and the row that comes of it. This is what a worker runs."""
 
 import math
+import numbers
 import statistics
 import threading
 from collections.abc import Callable
@@ -153,7 +154,7 @@ def _of_algorithm(case: Case, f: Algorithm, x: Any, token: str) -> Row:
 
 def _flat(result: Any) -> Any:
     """All numbers of a result. A complex one counts as two."""
-    if isinstance(result, tuple | list | dict) or (attributes(result) and not hasattr(result, "__float__")):
+    if isinstance(result, tuple | list | dict) or (attributes(result) and not isinstance(result, numbers.Number)):
         inner = (
             result
             if isinstance(result, tuple | list)

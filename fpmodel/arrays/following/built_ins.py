@@ -1,0 +1,54 @@
+"""Python's built-in functions that call back or look inside their arguments, which no copy of bytecode would see."""
+
+import functools
+import itertools
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from .hooks import OPERATORS, attribute, binary, callee, entries, special_method, store_attribute
+from .python_types import REPLACEMENTS
+from .state import Run
+
+_CALL_BACK = (map, filter, functools.reduce, itertools.starmap)
+_ITERATING = (sum, sorted, zip, enumerate, list, tuple, any, all, itertools.accumulate, *_CALL_BACK)
+_READING = (min, max, reversed, iter, abs, round, pow, divmod, bool, int, print)
+
+
+def _with_callees(function: Callable[..., Any], run: Run, /, *args: Any, **options: Any) -> Any:
+    def argument(k: int, x: Any) -> Any:
+        is_first = k == (function in _CALL_BACK)
+        if k == 0 and not is_first:
+            return callee(x)
+        is_iterated = (is_first or function in (zip, map)) and (function in _ITERATING or len(args) == 1)
+        return entries(x) if is_iterated and function in (*_ITERATING, min, max) else run.adopted(x)
+
+    options = {key: callee(x) if key in ("key", "func") else x for key, x in options.items()}
+    return function(*itertools.starmap(argument, enumerate(args)), **options)
+
+
+def _unary(name: str, otherwise: Callable[..., Any], run: Run, *args: Any, **options: Any) -> Any:
+    """A built-in that asks a special method of its argument."""
+    special = len(args) == 1 and special_method(args[0], name)
+    return special() if special else otherwise(run, *args, **options)
+
+
+def _set_attribute(function: Callable[..., None], run: Run, owner: Any, name: str, value: Any) -> None:
+    run.journal.note(owner)
+    store_attribute(value, owner, name) if function is setattr else function(owner, name, value)
+
+
+def _get_attribute(run: Run, owner: Any, name: str, *default: Any) -> Any:
+    try:
+        return attribute(owner, name)
+    except AttributeError:
+        if default:
+            return default[0]
+        raise
+
+
+REPLACEMENTS |= {id(f): partial(_with_callees, f) for f in (*_ITERATING, *_READING)}
+REPLACEMENTS |= {id(f): partial(_unary, f"__{f.__name__}__", REPLACEMENTS[id(f)]) for f in (abs, float, complex, iter)}
+REPLACEMENTS |= {id(f): lambda run, a, b, name=name: binary(a, b, name) for name, f in OPERATORS.items()}
+REPLACEMENTS |= {id(f): partial(_set_attribute, f) for f in (setattr, object.__setattr__)}
+REPLACEMENTS[id(getattr)] = _get_attribute

@@ -1,0 +1,117 @@
+"""What a run has changed in objects that outlive it, and how that is put back.
+
+If a run left its numbers in a cache or an attribute, later plain code would compute with rounded ones. So whatever has
+been given one is put back as it was, whole, so that its flags and counters still agree with its numbers. A list is
+usually a log: it keeps its entries, as plain numbers.
+"""
+
+import sys
+from collections.abc import Callable
+from types import CellType
+from typing import Any
+
+import numpy as np
+
+from ..array import Value
+from ..nested import attributes, contains, replacing
+
+_ABSENT = object()
+
+
+class Journal:
+    """The state of each holder before the run first changed it.
+
+    A holder is an object, a dict, the cells of a closure, a list or a random generator. `has_limits` says that the run
+    has asked for `np.finfo`, so that plain floats may depend on its format too.
+    """
+
+    def __init__(self) -> None:
+        self._before: dict[int, tuple[Any, Any]] = {}
+        self._room, self.has_limits = 64, False
+
+    def note(self, holder: Any, is_list: bool = False) -> None:
+        if id(holder) not in self._before:
+            if len(self._before) > self._room:  # Forget the temporaries, which nothing else refers to.
+                self._before = {key: entry for key, entry in self._before.items() if sys.getrefcount(entry[0]) > 2}
+                self._room = 64 + 2 * len(self._before)
+            self._before[id(holder)] = holder, list(holder) if is_list else _state(holder)
+
+    def undo(self, is_written: Callable[[Any], bool]) -> None:
+        """Put back the holders of the run's numbers, and those of plain arrays for which `is_written` holds."""
+
+        def is_rounded(x: Any) -> bool:
+            return _is_of_a_run(x) or (self.has_limits and isinstance(x, float))
+
+        chosen = []
+        for holder, before in self._before.values():
+            if isinstance(before, dict) and (changed := _changes(before, now := _state(holder))):
+                new = [now.get(key) for key in changed]
+                if contains(new, is_rounded, depth=6) or contains(list(now.values()), is_written, depth=3):
+                    chosen.append((holder, before))
+        for holder, before in reversed(chosen):  # Closures share cells, and the first note of one counts.
+            _restore(holder, before)
+
+    def undo_all(self) -> None:
+        """For a run that is about to be tried again."""
+        for holder, before in reversed(self._before.values()):
+            if isinstance(before, dict):
+                _restore(holder, before)
+            else:
+                holder.clear()
+                holder.extend(before)
+
+    def publish(self) -> None:
+        """Make the run's numbers in lists plain."""
+        for holder, before in self._before.values():
+            if isinstance(before, list) and sys.getrefcount(holder) > 3:
+                for k, item in enumerate(list(holder)):
+                    holder[k] = replacing(lambda x: x._domain.values(x._data)[()] if _is_of_a_run(x) else x, item)
+
+
+def _is_of_a_run(x: Any) -> bool:
+    return isinstance(x, Value) and x._domain.sealed
+
+
+def _contents(cell: CellType) -> Any:
+    try:
+        return cell.cell_contents
+    except ValueError:
+        return _ABSENT
+
+
+def _state(holder: Any) -> dict[Any, Any]:
+    if type(holder) is tuple:
+        return {k: _contents(cell) for k, cell in enumerate(holder)}
+    if isinstance(holder, np.random.Generator):
+        return {"state": holder.bit_generator.state}
+    if isinstance(holder, np.random.RandomState):
+        return {"state": holder.get_state(legacy=False)}
+    return dict(holder) if isinstance(holder, dict) else attributes(holder)
+
+
+def _changes(before: dict[Any, Any], now: dict[Any, Any]) -> list[Any]:
+    return [key for key in now | before if now.get(key, _ABSENT) is not before.get(key, _ABSENT)]
+
+
+def _restore(holder: Any, before: dict[Any, Any]) -> None:
+    if isinstance(holder, np.random.Generator):
+        holder.bit_generator.state = before["state"]
+    elif isinstance(holder, np.random.RandomState):
+        holder.set_state(before["state"])
+    else:
+        for key in _changes(before, _state(holder)):
+            _put(holder, key, before.get(key, _ABSENT))
+
+
+def _put(holder: Any, key: Any, value: Any) -> None:
+    if type(holder) is tuple:
+        holder, key = holder[key], "cell_contents"
+    kind: Any = type if isinstance(holder, type) else object
+    if kind is object and key in getattr(holder, "__dict__", ()) and not isinstance(holder, dict):
+        holder = vars(holder)  # A property may have the same name.
+    if isinstance(holder, dict):
+        holder.pop(key, None) if value is _ABSENT else holder.update({key: value})
+    elif value is _ABSENT:
+        kind.__delattr__(holder, key)
+    else:
+        kind.__setattr__(holder, key, value)

@@ -1,0 +1,246 @@
+"""Code with state: arrays that exist before the run, caches, random generators, and objects that come and go."""
+
+import dataclasses
+import functools
+import logging
+import statistics
+
+import numba
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.linalg
+import scipy.optimize
+
+import fpmodel as fp
+from reference import same_bits
+from tolerance import close
+
+X = np.random.default_rng(0).uniform(0.5, 2, 6)
+LAYOUTS = {
+    "halves": lambda S: (S[:3], S[3:6]),
+    "overlapping": lambda S: (S[4:1:-1], S[::3][:3]),
+    "a row and a column": lambda S: (S.reshape(3, 4)[1, 1:], S.reshape(3, 4).T[2]),
+}
+
+
+@pytest.mark.parametrize("fl", ["fp32", 80])
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("whole_first", [False, True])
+def test_views_of_an_outer_array_share_their_numbers(layout, whole_first, fl):
+    def made(dtype):
+        S = np.arange(12, dtype=dtype)
+        position, speed = LAYOUTS[layout](S)
+
+        def f(x):
+            start = S[0:1] * 1 if whole_first else 0
+            speed[:] = x[:3] + start
+            position[:] += speed / 4
+            return S
+
+        return f, S
+
+    f, S = made(np.float64)
+    expected = made(np.float32 if fl == "fp32" else np.float64)[0](X.astype(np.float32))
+    assert fp.run(f, X.astype(np.float32), fl).astype(float) == close(expected, rel=0 if fl == "fp32" else 1e-15)
+    assert S.tolist() == list(range(12))
+
+
+def test_only_the_numbers_that_a_view_shows_enter():
+    few = np.linspace(1, 1e6, 10**6)[:3]
+    assert fp.diagnose(lambda x: x * few, 0.1, "fp16", limit=100).stable
+
+
+class Lazy:
+    def __init__(self):
+        self.table, self.is_ready = np.zeros(3), False
+
+    def __call__(self, x):
+        if not self.is_ready:
+            self.table[:], self.is_ready = 1 / np.arange(1, 4), True
+        return sum(self) * x
+
+    def __iter__(self):
+        return iter(self.table)
+
+
+def lazy_closure():
+    table, is_ready = np.zeros(3), False
+
+    def f(x):
+        nonlocal is_ready
+        if not is_ready:
+            table[:], is_ready = 1 / np.arange(1, 4), True
+        return table.sum() * x
+
+    return f
+
+
+def lazy_dict():
+    cache = {}
+    return lambda x: sum(cache.setdefault(3, [float(1) / k for k in (1, 2, 3)])) * x
+
+
+def lazy_cache():
+    total = functools.cache(lambda n: np.sum(1 / np.arange(1, n + 1)))
+    return lambda x: total(3) * x
+
+
+@pytest.mark.parametrize("made", [Lazy, lazy_closure, lazy_dict, lazy_cache])
+def test_a_table_that_is_filled_on_first_use_is_filled_anew_by_each_run(made):
+    f, half = made(), np.float16(1) + np.float16(0.5) + np.float16(1 / 3)
+    assert [fp.run(f, 1.0, "fp16"), fp.run(f, 1.0, "fp16")] == [half, half]
+    assert fp.diagnose(f, 1.0, "fp16").actual_digits > 3
+    assert f(1.0) == 1 + 1 / 2 + 1 / 3
+
+
+def test_a_limit_of_the_format_is_not_kept_but_a_counter_is():
+    limits, counts = {}, {"calls": 0}
+
+    def f(x):
+        counts["calls"] += 1
+        return x + limits.setdefault("eps", np.finfo(float).eps)
+
+    assert fp.run(f, 1.0, "fp16") == 1 + 2**-10 and limits == {} and counts == {"calls": 1}
+
+
+def test_a_second_try_starts_from_the_same_state():
+    def made():
+        random, log = np.random.default_rng(0), []
+
+        def f(x, n):
+            log.append(x + random.normal())
+            return log[0] * len(range(n)) * len(log)
+
+        return f
+
+    assert fp.run(made(), (1.0, 2), "fp64") == made()(1.0, 2)
+
+
+def test_logs_hold_plain_numbers_after_an_error_and_after_a_diagnosis():
+    log = []
+
+    def f(x, fails):
+        log.append(x / 3)
+        return log if not fails else 1 / 0
+
+    with pytest.raises(ZeroDivisionError):
+        fp.run(f, (1.0, True), "fp16")
+    assert fp.diagnose(lambda x: f(x, False)[-1:], 1.0, "fp16").condition == 1
+    assert log[0] == np.float16(1 / 3) and all(isinstance(entry, float) for entry in log)
+
+
+@dataclasses.dataclass
+class Point:
+    a: float
+    b: float = 0.0
+    name: str = "p"
+
+
+def test_objects_as_arguments_and_results():
+    assert fp.run(lambda p: (p.a + p.b) - p.a, Point(1000.0, 0.1), "fp16") == 0
+    f = fp.Algorithm(lambda x: Point(1 + x), lambda p: Point(np.log(p.a)))
+    assert f.kappa(1e-6) == close(1e6 + 1, rel=1e-9) and f.full(1e-6, "fp16") == Point(0.0)
+    assert not fp.diagnose(lambda x: Point(np.log(1 + x)), 1e-6).stable
+    assert fp.run(lambda x: (lambda y: lambda: y)(x / 3), 1.0, "fp16")() == np.float16(1 / 3)
+
+
+def test_a_sweep_of_a_complex_result():
+    [row] = fp.sweep([(lambda z: z * z, 0.1 + 0.2j)], ["fp16"]).rows
+    assert row["status"] == "ok" and 0 < row["full_forward"] < 4 * 2**-11
+
+
+def shuffled(x):
+    A, random = x.reshape(3, 2), np.random.default_rng(0)
+    random.shuffle(A)
+    np.random.RandomState(0).shuffle(A)
+    return random.permutation(A) + random.choice(x) + random.choice(A, 3)
+
+
+def matched(x):
+    match x, x[0], 1:
+        case np.ndarray(), float(first), int():
+            return x * first + sum(v * i for (i,), v in np.ndenumerate(x)) + x[1].is_integer()
+
+
+@numba.njit
+def with_numbas_types(x):
+    y = np.empty(6, dtype=numba.float64)
+    y[:] = x * numba.float32(x[0])
+    return y + np.zeros(6, numba.int64)
+
+
+def strided(x):
+    return np.lib.stride_tricks.as_strided(x, (4, 3), x.strides * 2) * 3
+
+
+@pytest.mark.parametrize("f", [shuffled, matched, with_numbas_types, strided])
+def test_idioms_in_fp64(f):
+    assert same_bits(fp.run(f, X, "fp64"), f(X.copy())).all()
+
+
+@pytest.mark.parametrize("name", ["mean", "variance", "pvariance", "stdev", "pstdev"])
+def test_the_module_statistics_rounds_once(name):
+    f = getattr(statistics, name)
+    assert fp.run(f, X, "fp64") == f(X.tolist())
+    assert fp.run(f, X, "fp16") == np.float16(f(X.astype(np.float16).tolist()))
+
+
+def test_printing_does_not_stop_a_run(caplog):
+    def f(x):
+        logging.getLogger("filter").warning("%.2f %s %s", x[0], np.array2string(x), repr(x.tolist()))
+        return x
+
+    fp.run(f, [0.5], "fp16")
+    assert caplog.messages == ["0.50 [0.5] [0.5]"]
+
+
+def test_arguments_that_change_their_meaning_are_reported():
+    with pytest.warns(RuntimeWarning, match="Argument 2 is taken as real, and bf16 rounds its integers"):
+        fp.run(lambda x, labels: x[labels == 257].sum(), (X[:2], np.array([256, 257])), "bf16")
+    with pytest.warns(RuntimeWarning, match="Argument 1, a Series, is passed as a NumPy array"):
+        fp.run(lambda s: s.std(), pd.Series(X), "fp32")
+    assert fp.run(lambda x, n: x * (2 if isinstance(n, int) else 3), (1.0, 5), "fp16") == 2
+
+
+def fill(found, log):
+    found["a"] /= 3
+    log.append(found["a"])
+
+
+@pytest.mark.filterwarnings("ignore:.*is computed in float64")
+def test_steps_in_float64_see_closures_and_change_containers():
+    def root(x):
+        return scipy.optimize.brentq(lambda t: t * t - x, 0, 2)
+
+    def filled(x):
+        fill(found := {"a": x}, log := [])
+        return found["a"], log
+
+    assert fp.run(root, 2.0, "fp16", in_float64="brentq") == np.float16(2**0.5)
+    assert fp.diagnose(root, 2.0, "fp16", in_float64="brentq").condition == close(0.5, rel=1e-4)
+    assert fp.run(filled, 1.0, "fp16", in_float64=fill) == (np.float16(1 / 3), [np.float16(1 / 3)])
+
+
+def test_a_name_with_its_module_is_one_function():
+    A = X[:4].reshape(2, 2)
+    result = fp.run(lambda A: np.linalg.solve(A, X[4:]), A, "bf16", in_float64="scipy.linalg.solve")
+    assert same_bits(result, fp.solve(A, X[4:], "bf16")).all()
+
+
+def test_steps_in_float64_that_would_mislead_are_refused():
+    buffer, random = np.zeros(6), np.random.default_rng(0)
+
+    def total():
+        return buffer.sum()
+
+    def f(x):
+        buffer[:] = x
+        return total()
+
+    with pytest.raises(fp.InputError, match="total would not see what the run has stored"):
+        fp.run(f, X, "fp16", in_float64=total)
+    with pytest.raises(fp.InputError, match="The Series that Series returns would stay in float64"):
+        fp.run(lambda x: (pd.Series(x) + 1000).to_numpy(), X, "fp16", in_float64="Series")
+    with pytest.raises(fp.InputError, match="normal gives other results at each call"):
+        fp.diagnose(lambda x: random.normal(x), 1.0, in_float64="normal")
