@@ -13,7 +13,7 @@ from ..support.errors import InputTypeError
 from ..support.host_mode import in_default_mode, is_default, methods_in_default_mode
 from .domain import BASIC, Domain, unsupported
 from .dtypes import complex_of, promoted
-from .refusals import Escape, NotACount
+from .refusals import ACTIVE, Escape, NotACount
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -253,11 +253,11 @@ class Array(Value):
     def __setitem__(self, index: Any, value: Any) -> None:
         index = index if type(index) is int else checked(index)
         if type(value) is Scalar and value._domain is self._domain:
-            self._data[index] = value._value
+            writable(self)[index] = value._value
         else:
             domain_of((self, value))
             data = unwrap(self._domain, value)
-            self._data[index] = data if data.ndim else data.item()
+            writable(self)[index] = data if data.ndim else data.item()
 
     def fill(self, value: Any) -> None:
         self[...] = value
@@ -268,6 +268,13 @@ class Array(Value):
     __iadd__, __isub__, __imul__, __itruediv__, __ipow__, __imatmul__, __ifloordiv__, __imod__ = map(
         _in_place, Value._BINARY
     )
+
+
+def writable(a: Array) -> NDArray[Any]:
+    """The numbers of an array, for storing into. A run must know which of its copies of plain arrays have changed."""
+    if ACTIVE.run is not None:
+        ACTIVE.run.note_store(a._data)
+    return a._data
 
 
 def checked(index: Any) -> Any:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..arithmetic.fl import Arithmetic, ArithmeticLike, as_arithmetic, replay
 from ..arithmetic.formats import Format, FormatLike
@@ -22,7 +23,7 @@ from ..arrays.nested import PLAIN, contains, replacing
 from ..arrays.rounded import RoundedDomain
 from ..arrays.stages import Inputs, delivered, inputs_in, plain, run_stages, target_format
 from ..exact.precision import exactly
-from ..support.conversion import as_data
+from ..support.conversion import as_data, published
 from ..support.errors import InputError, InputTypeError
 from ..support.frames import warn_caller
 from ..support.host_mode import in_default_mode
@@ -91,7 +92,7 @@ def run(
         changed[:] = _changed_arguments(x, stages[0], fl if only is None else None)
         if only is not None:
             return _model(stages[0], numbers, fl, chosen, sums)
-        return _full(stages[0], numbers, MixedDomain(fl, own, sums) if own else RoundedDomain(fl, sums, sealed=True))
+        return _full(stages[0], numbers, MixedDomain(fl, own, sums) if own else _FullDomain(fl, sums, sealed=True))
 
     code, changed = Code(function, in_float64_of(in_float64)), list[str]()
     result = attempt(work, [code], x, or_as_written=False)
@@ -102,6 +103,12 @@ def run(
     ]
     warn_caller([*changed, *code.in_float64.notes, *code.in_float64.on_constants, *idle])
     return result
+
+
+class _FullDomain(RoundedDomain):
+    def result(self, data: NDArray[Any]) -> NDArray[Any]:
+        """The run is over, so its arrays are handed on without a copy."""
+        return published(data)
 
 
 def _changed_arguments(x: Any, code: Code, fl: Arithmetic | None) -> Iterator[str]:

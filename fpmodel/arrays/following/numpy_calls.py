@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..array import HANDLERS, Array, Value, checked, domain_of, holds_values, wrap
+from ..array import HANDLERS, Array, Value, checked, domain_of, holds_values, wrap, writable
 from ..domain import unsupported
 from ..dtypes import is_inexact
 from ..library.creation import listed
@@ -231,7 +231,7 @@ def call_random(run: Run, f: Any, /, *args: Any, **options: Any) -> Any:
     if args and f.__name__ in ("shuffle", "permutation", "permuted", "choice"):
         a = run.adopted(args[0])
         if isinstance(a, Array) and not contains((args[1:], options)):
-            picked = f(a._data, *args[1:], **options)
+            picked = f(writable(a) if f.__name__ == "shuffle" else a._data, *args[1:], **options)
             return picked if picked is None else wrap(a._domain, picked)
     return call_compiled(run, f, *args, **options)
 

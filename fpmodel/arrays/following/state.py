@@ -46,26 +46,29 @@ class _Memory:
     """The run's copy of a plain array's memory, which all of its views share. A number enters when a view shows it."""
 
     def __init__(self, domain: Domain) -> None:
-        self._domain, self._entered = domain, list[tuple[NDArray[Any], NDArray[Any]]]()
-        self._numbers: Any = None
+        self._domain, self.is_written = domain, False
+        self.numbers: Any = None
         self._is_missing: Any = None
 
-    def copy_of(self, x: NDArray[Any], is_watched: bool) -> Array:
+    def copy_of(self, x: NDArray[Any]) -> Array:
         owner, domain = _owner(x), self._domain
-        if self._numbers is None and owner is x and (x.flags.c_contiguous or not x.flags.forc):
-            self._numbers = data = np.asarray(domain.enter(x), order="C" if x.flags.forc else "K")
+        if self.numbers is None and owner is x and (x.flags.c_contiguous or not x.flags.forc):
+            self.numbers = data = np.asarray(domain.enter(x), order="C" if x.flags.forc else "K")
         else:
-            if self._numbers is None:
-                self._numbers = np.zeros(owner.size, domain.enter(np.zeros(1)).dtype)
+            if self.numbers is None:
+                self.numbers = np.zeros(owner.size, domain.enter(np.zeros(1)).dtype)
                 self._is_missing = np.ones(owner.size, bool)
-            data = _placed_like(x, owner, self._numbers)
+            data = _placed_like(x, owner, self.numbers)
             if self._is_missing is not None and (is_missing := _placed_like(x, owner, self._is_missing)).any():
                 data[is_missing], is_missing[...] = domain.enter(x[is_missing]), False
-        self._entered += [(data, data.copy())] * is_watched
         return Array(domain, data)
 
-    def is_written(self) -> bool:
-        return any(data.tobytes() != kept.tobytes() for data, kept in self._entered)
+
+def _bottom(x: Any) -> Any:
+    """What holds the memory of a view."""
+    while (base := getattr(x, "base", None)) is not None:
+        x = base
+    return x
 
 
 def _placed_like(x: NDArray[Any], owner: NDArray[Any], memory: NDArray[Any]) -> NDArray[Any]:
@@ -90,6 +93,7 @@ class Run:
         self.caches: dict[Any, Any] = {}
         self._copies: dict[int, tuple[Any, Array]] = {}
         self._memories: dict[int, tuple[Any, _Memory]] = {}
+        self._by_numbers = weakref.WeakValueDictionary[int, _Memory]()
 
     def adopted(self, x: Any, is_new: bool = False) -> Any:
         """The run's own copy of a plain array of floats, which stands for it from now on. Anything else as it is.
@@ -102,18 +106,22 @@ class Run:
             if id(owner := _owner(x)) not in self._memories:
                 domain = complex_of(self.domain) if x.dtype.kind == "c" else self.domain
                 _keep(self._memories, owner, _Memory(typed(domain, x.dtype) if is_new else domain))
-            _keep(self._copies, x, self._memories[id(owner)][1].copy_of(x, not is_new))
+            memory = self._memories[id(owner)][1]
+            _keep(self._copies, x, memory.copy_of(x))
+            self._by_numbers[id(_bottom(memory.numbers))] = memory
         return self._copies[id(x)][1]
 
     def current(self, x: Any) -> Any:
         """The run's copy of x, if it has one of that memory."""
         return self.adopted(x) if type(x) is np.ndarray and id(_owner(x)) in self._memories else x
 
+    def note_store(self, data: NDArray[Any]) -> None:
+        if self._memories and (memory := self._by_numbers.get(id(_bottom(data)))):
+            memory.is_written = True
+
     def has_written(self, x: Any) -> bool:
         """Has the run stored into its copy of this plain array?"""
-        return (
-            type(x) is np.ndarray and (key := id(_owner(x))) in self._memories and self._memories[key][1].is_written()
-        )
+        return type(x) is np.ndarray and (key := id(_owner(x))) in self._memories and self._memories[key][1].is_written
 
     def place(self) -> str:
         """Where the user's code is, to follow a name in a sentence."""

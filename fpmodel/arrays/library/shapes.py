@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...support.conversion import each
-from ..array import ATTRIBUTES, HANDLERS, PROTOCOLS, Array, Value, checked, handles, like, unwrap, wrap
+from ..array import ATTRIBUTES, HANDLERS, PROTOCOLS, Array, Value, checked, handles, like, unwrap, wrap, writable
 from ..domain import Domain, unsupported
 from .dispatch import numbers_in
 
@@ -111,7 +111,7 @@ def _copyto(domain: Domain, dst: Any, src: Any, casting: str = "", where: Any = 
 def _store(function: Any, domain: Domain, a: Any, places: Any, values: Any, *args: Any, **options: Any) -> None:
     if not isinstance(a, Array):
         raise unsupported(f"numpy.{function.__name__} into a plain array", domain)
-    function(a._data, checked(places), unwrap(a._domain, values), *args, **options)
+    function(writable(a), checked(places), unwrap(a._domain, values), *args, **options)
 
 
 HANDLERS.update({f: partial(_store, f) for f in (np.put, np.putmask, np.place, np.put_along_axis)})
@@ -165,7 +165,7 @@ class Flat:
 
     def __setitem__(self, index: Any, value: Any) -> None:
         data = unwrap(self._a._domain, value.copy() if isinstance(value, Flat) else value)
-        self._a._data.flat[checked(index)] = data if data.ndim else data.item()
+        writable(self._a).flat[checked(index)] = data if data.ndim else data.item()
 
     def copy(self) -> Any:
         return self._a.flatten()
