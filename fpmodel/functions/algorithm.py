@@ -45,6 +45,13 @@ T = TypeVar("T")
 Perturbation: TypeAlias = Literal["round", "random", "worst"]
 
 
+class _Default(str):
+    """A default value that can be told from the same value given by the caller."""
+
+
+_OWN: Any = _Default("recursive")  # The summation of the algorithm, which is this one unless it was given another.
+
+
 @methods_in_default_mode
 @dataclass(frozen=True)
 class Estimate:
@@ -133,11 +140,11 @@ class Algorithm:
         x: Inputs,
         fl: ArithmeticLike,
         *,
-        summation: Summation | None = None,
+        summation: Summation = _OWN,
         accumulator: FormatLike | None = None,
     ) -> Any:
         """The result with every operation rounded, beginning with the inputs. The options replace the algorithm's."""
-        fl, sums = as_arithmetic(fl), self._with(summation, accumulator, ())._sums
+        fl, sums = as_arithmetic(fl), self._with(None if summation is _OWN else summation, accumulator, ())._sums
         return self._attempt(lambda stages, x: plain(evaluate(RoundedDomain(fl, sums, sealed=True), stages, x)), x)
 
     def model(
