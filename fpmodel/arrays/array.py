@@ -137,7 +137,7 @@ class Value:
         if name.startswith("_") or not hasattr(np.ndarray, name):
             raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
         raise (_NoSuchMethodInARun if self._domain.sealed else _NoSuchMethod)(
-            *unsupported(f"ndarray.{name}", self._domain, "").args
+            *unsupported(f"ndarray.{name}", self._domain, "", is_final=False).args
         )
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -149,8 +149,12 @@ class Domain(ABC):
             raise self.root.escape
 
 
-def unsupported(what: str, domain: Domain, function: str | None = None) -> InputTypeError:
+def unsupported(what: str, domain: Domain, function: str | None = None, is_final: bool = True) -> InputTypeError:
+    """A run remembers one that `is_final`, so that code which catches it cannot go on by another way."""
     problem = f"{what} is not supported on an array in {domain.name}."
     if domain.sealed:
-        return refusal(problem, "Write it with supported functions.", function)
+        escape = refusal(problem, "Write it with supported functions.", function)
+        if is_final:
+            domain.root.escape = domain.root.escape or escape
+        return escape
     return InputTypeError(f"{problem} Write it with supported functions, or leave the format by np.asarray.")

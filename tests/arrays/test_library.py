@@ -39,7 +39,7 @@ def views(a):
 CALLS = {
     "stores": stored,
     "views": views,
-    "other sequences": lambda a: a * collections.deque(X[0]) + array.array("d", X[1]) * a,
+    "other sequences": lambda a: a * collections.deque(range(5)) + array.array("d", range(5)) * a,
     "einsum": lambda a: np.einsum("ij,kj->ik", a, a) + np.einsum("ii", a[:, :4]) + np.einsum("ij,ij->i", a, X),
     "einsum of three": lambda a: np.einsum("i,bij,j->b", a[:, 0], CUBE, a[:, 1]),
     "einsum with dots": lambda a: np.einsum("...ij,jk", CUBE, a) + np.einsum(a, [0, 1], [1]) + np.einsum("ji", a.T),

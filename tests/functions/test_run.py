@@ -250,6 +250,11 @@ def test_scipys_solvers_have_the_bits_of_ours():
         assert same_bits(fp.run(f, (A, b), "fp16"), expected).all()
 
 
+def test_scipys_norm_does_not_overflow_on_its_way():
+    assert fp.run(scipy.linalg.norm, [300, 400], "fp16") == 500 and fp.run(np.linalg.norm, [300, 400], "fp16") == np.inf
+    assert fp.diagnose(scipy.linalg.norm, [300, 400], "fp16").condition == 1
+
+
 def test_all_of_math():
     context, x, y = gmpy2.context(precision=11), gmpy2.mpfr(0.7001953125), gmpy2.mpfr(-2.30078125)
     of_integers = {"comb", "factorial", "gcd", "isqrt", "lcm", "perm"}
@@ -363,7 +368,7 @@ class Filter:
 def test_a_run_leaves_no_rounded_state_behind():
     f, names = Filter(), dict(globals())
     first = fp.run(f.update, V, "fp16")
-    assert f.log == [first[0]] and isinstance(f.log[0], float) and first[0] == np.float16(V[1]) * np.float16(0.2)
+    assert f.log == [] and first[0] == np.float16(V[1]) * np.float16(0.2)
     with pytest.raises(ZeroDivisionError):
         fp.run(f.update, (V, True), "fp16")
     assert all(globals()[name] is value for name, value in names.items()) and not BUFFER.any()
@@ -401,6 +406,18 @@ def swallowing(x):
     return x
 
 
+def falling_back(x):
+    with contextlib.suppress(Exception):
+        return np.linalg.eigvalsh(x)
+    return x
+
+
+def records(x):
+    points = np.zeros(4, [("x", float), ("v", float)])
+    points["x"][:] = x[0]
+    return points["x"]
+
+
 REFUSED = [
     (lambda x: scipy.linalg.expm(x), "expm"),
     (lambda x: np.linalg.eigvalsh(x), "eigvalsh"),
@@ -408,13 +425,14 @@ REFUSED = [
     (lambda x: scipy.special.j0(x), "j0"),
     (lambda x: scipy.linalg.blas.dnrm2(x[0]), "dnrm2"),
     (swallowing, "expm"),
+    (falling_back, "eigvalsh"),
     (lambda x: scipy.linalg.svd(x, compute_uv=False), "svd"),
 ]
 
 
 @pytest.mark.parametrize(("f", "name"), REFUSED)
 def test_compiled_code_is_refused_with_its_line_and_a_way_out_that_works(f, name):
-    line = f.__code__.co_firstlineno + 2 * (f is swallowing)
+    line = f.__code__.co_firstlineno + 2 * (f in (swallowing, falling_back))
     for call in (fp.run, fp.diagnose, lambda f, x, fl: fp.Algorithm(f, abs).full(x, fl)):
         with pytest.raises(TypeError, match=rf"(?s)test_run.py, line {line}: .*in_float64=\['{name}'\]"):
             call(f, A, "fp16")
@@ -428,6 +446,7 @@ def test_compiled_code_is_refused_with_its_line_and_a_way_out_that_works(f, name
     "f",
     [
         in_a_thread,
+        records,
         lambda x: ctypes.c_double(x[0, 0]).value,
         lambda x: np.matrix(M) * x,
         np.ma.array,
@@ -466,7 +485,9 @@ def test_released_stages_may_hand_constants_to_compiled_code():
     def g(x):
         return scipy.linalg.expm(np.eye(6) / 3) @ x
 
-    assert fp.Algorithm(g, abs).exact(V) == close(g(V), rel=1e-15) and fp.diagnose(g, V).stable
+    with pytest.warns(RuntimeWarning, match="does not depend on its input is computed in float64"):
+        assert fp.Algorithm(g, abs).exact(V) == close(g(V), rel=1e-15)
+    assert "computed in float64" in fp.diagnose(g, V).warnings[0]
     with pytest.warns(RuntimeWarning, match="eigvalsh in line .* only plain arrays, so it is computed in float64"):
         result = fp.run(lambda x: np.linalg.eigvalsh(A)[0] * x, V, "fp64")
     assert result == close(np.linalg.eigvalsh(A)[0] * V, rel=1e-15)

@@ -2,8 +2,11 @@
 
 import dataclasses
 import functools
+import itertools
 import logging
+import operator
 import statistics
+from collections import deque
 
 import numba
 import numpy as np
@@ -46,6 +49,11 @@ def test_views_of_an_outer_array_share_their_numbers(layout, whole_first, fl):
     assert S.tolist() == list(range(12))
 
 
+def test_a_list_of_outer_arrays_is_added_in_the_arithmetic():
+    rows = [np.array([1.0]), np.array([1e-4]), np.array([-1.0])]
+    assert fp.run(lambda s: s * sum(rows) + [*itertools.accumulate(rows)][-1], 1.0, "fp16") == 0
+
+
 def test_only_the_numbers_that_a_view_shows_enter():
     few = np.linspace(1, 1e6, 10**6)[:3]
     assert fp.diagnose(lambda x: x * few, 0.1, "fp16", limit=100).stable
@@ -62,6 +70,16 @@ class Lazy:
 
     def __iter__(self):
         return iter(self.table)
+
+
+class LazyInParts:
+    def __init__(self):
+        self.tables, self.is_ready = {}, False
+
+    def __call__(self, x):
+        if not self.is_ready:
+            self.tables["terms"], self.is_ready = 1 / np.arange(1, 4), True
+        return self.tables["terms"].sum() * x
 
 
 def lazy_closure():
@@ -86,7 +104,7 @@ def lazy_cache():
     return lambda x: total(3) * x
 
 
-@pytest.mark.parametrize("made", [Lazy, lazy_closure, lazy_dict, lazy_cache])
+@pytest.mark.parametrize("made", [Lazy, LazyInParts, lazy_closure, lazy_dict, lazy_cache])
 def test_a_table_that_is_filled_on_first_use_is_filled_anew_by_each_run(made):
     f, half = made(), np.float16(1) + np.float16(0.5) + np.float16(1 / 3)
     assert [fp.run(f, 1.0, "fp16"), fp.run(f, 1.0, "fp16")] == [half, half]
@@ -170,11 +188,29 @@ def with_numbas_types(x):
     return y + np.zeros(6, numba.int64)
 
 
+def signs(x):
+    a, b = float(x[0]), float(x[1])
+    return np.vectorize(lambda v: v * 3, otypes=[int])(x) * a * ((a > 0) - (b < 0)) * ((a > 0) + (b > 0))
+
+
+def ragged(x):
+    rows = np.empty(2, object)
+    rows[0], rows[1] = x, 2 * x
+    return rows.sum() + np.sum(rows) + len(np.shape(rows)) + rows[:1].item() + np.concatenate(rows)[3:9]
+
+
+def through_built_ins(x, outer=np.zeros(6)):  # noqa: B008
+    outer[:], a, b = x, [], [0]
+    a.extend(outer)
+    b[:] = outer
+    return np.sum([a, b, sum([outer, outer]), [*itertools.chain(outer)], operator.neg(outer), [*deque(outer)]], 0)
+
+
 def strided(x):
     return np.lib.stride_tricks.as_strided(x, (4, 3), x.strides * 2) * 3
 
 
-@pytest.mark.parametrize("f", [shuffled, matched, with_numbas_types, strided])
+@pytest.mark.parametrize("f", [shuffled, matched, with_numbas_types, strided, signs, ragged, through_built_ins])
 def test_idioms_in_fp64(f):
     assert same_bits(fp.run(f, X, "fp64"), f(X.copy())).all()
 

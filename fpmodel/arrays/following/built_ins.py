@@ -23,6 +23,8 @@ def _with_callees(function: Callable[..., Any], run: Run, /, *args: Any, **optio
         is_iterated = (is_first or function in (zip, map)) and (function in _ITERATING or len(args) == 1)
         return entries(x) if is_iterated and function in (*_ITERATING, min, max) else run.adopted(x)
 
+    if function in (sum, itertools.accumulate) and args:  # They add up what they are given, which may be arrays.
+        args = (map(run.adopted, entries(args[0])), *args[1:])
     options = {key: callee(x) if key in ("key", "func") else x for key, x in options.items()}
     return function(*itertools.starmap(argument, enumerate(args)), **options)
 

@@ -23,6 +23,10 @@ from .state import InFloat64, running
 T = TypeVar("T")
 
 _MOST_TRIALS = 64
+_AS_WRITTEN = (
+    "The code cannot be followed everywhere, so what does not depend on its input is computed in float64, as a "
+    "constant. fp.run names the line."
+)
 
 
 @dataclass(frozen=True)
@@ -122,6 +126,7 @@ def attempt(work: Callable[[list[Code], Any], T], stages: Sequence[Code], x: Any
             if not isinstance(error, NotACount):
                 break
     if or_as_written:
+        stages[0].in_float64.notes[_AS_WRITTEN] = None
         with contextlib.suppress(Exception):
             return with_counts((), as_written=True)
     raise failure

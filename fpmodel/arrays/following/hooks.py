@@ -36,6 +36,7 @@ _NAMES |= {name: name.lower() for name in ("ADD", "AND", "OR", "XOR", "LSHIFT", 
 OPERATORS = {key: getattr(operator, f"__{name}__") for key, name in _NAMES.items()}
 OPERATORS |= {f"INPLACE_{key}": getattr(operator, f"__i{name}__") for key, name in _NAMES.items()}
 _RANDOM = (np.random.Generator, np.random.RandomState)
+_READERS = frozenset(("operator", "bisect", "heapq"))  # Their compiled functions look at the entries of arrays.
 _CACHED = type(functools.cache(len))
 
 
@@ -67,7 +68,7 @@ def callee(f: Any) -> Any:
     if package == "numba" and (source := _source_for_numba(f)):
         return source
     if kind is np.vectorize:
-        return partial(numpy_calls.elementwise, run, callee(f.pyfunc), f.excluded, f.signature)
+        return partial(numpy_calls.elementwise, run, callee(f.pyfunc), f.excluded, f.signature, f.otypes)
     if kind is _CACHED:
         return partial(_call_cached, run, f)
     if package == "logging":
@@ -80,6 +81,10 @@ def callee(f: Any) -> Any:
         return partial(numpy_calls.call, run, f, followed)
     if kind is FunctionType:
         return followed(f)
+    if package == "itertools":
+        return partial(numpy_calls.with_adopted, run, f)
+    if package.lstrip("_") in _READERS or any(f is kind for kind in (set, frozenset, deque)):
+        return partial(numpy_calls.with_arrays_adopted, run, f)
     if (package in sys.stdlib_module_names and package != "ctypes") or package == "fpmodel":
         run.callee = "" if package in ("builtins", "fpmodel") else getattr(f, "__name__", "")
         return f
@@ -127,7 +132,7 @@ def _source_for_numba(f: Any) -> Any:
     if hasattr(f, "py_func"):
         return callee(f.py_func)
     if source := getattr(getattr(f, "_dispatcher", None), "py_func", None):  # of @vectorize
-        return partial(numpy_calls.elementwise, ACTIVE.run, callee(source), (), None)
+        return partial(numpy_calls.elementwise, ACTIVE.run, callee(source), (), None, None)
     return None
 
 
@@ -139,6 +144,7 @@ def _built_in_method(run: Run, f: Any) -> Any:
         return partial(numpy_calls.call_compiled, run, f)
     if isinstance(owner, list | deque | dict) and f.__name__ in _CHANGES:
         run.journal.note(owner, is_list=not isinstance(owner, dict))
+        f = partial(numpy_calls.with_arrays_adopted, run, f) if f.__name__ == "extend" else f
     elif (
         f.__qualname__.partition(".")[0] == type(owner).__name__
         and _package(type(owner)) not in sys.stdlib_module_names
@@ -202,6 +208,8 @@ def binary(a: Any, b: Any, name: str) -> Any:
     function = OPERATORS[name]
     if (type(a) in _SIMPLE and type(b) in _SIMPLE) or (run := ACTIVE.run) is None:
         return function(a, b)
+    if type(a) is np.bool_ and type(b) is np.bool_ and name.endswith(("ADD", "SUBTRACT")):
+        return function(bool(a), bool(b))  # as after comparisons of Python's floats, for which our scalars stand
     if isinstance(a, str) and name == "REMAINDER":
         return a % python_types.for_printing(b)
     plain = name.removeprefix("INPLACE_")
@@ -214,8 +222,8 @@ def binary(a: Any, b: Any, name: str) -> Any:
                 return result
         elif hasattr(type(owner), method) and not _declines(owner, other):
             break
-    if plain != name and isinstance(a, list):
-        run.journal.note(a, is_list=True)
+    if plain != name and isinstance(a, list | dict):
+        run.journal.note(a, is_list=isinstance(a, list))
     a, b = run.adopted(a), run.adopted(b)
     if isinstance(a, np.ndarray | np.generic) and isinstance(b, list | tuple) and holds_values(b):
         b = wrap(run.domain, unwrap(run.domain, b))
@@ -266,6 +274,7 @@ def store_item(value: Any, container: Any, index: Any) -> None:
     elif run is not None:
         if isinstance(container, dict | list | deque):
             run.journal.note(container, is_list=not isinstance(container, dict))
+            value = run.adopted(value) if type(index) is slice else value
         if special := special_method(container, "__setitem__"):
             special(index, value)
             return

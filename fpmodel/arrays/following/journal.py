@@ -1,12 +1,13 @@
 """What a run has changed in objects that outlive it, and how that is put back.
 
 If a run left its numbers in a cache or an attribute, later plain code would compute with rounded ones. So whatever has
-been given one is put back as it was, whole, so that its flags and counters still agree with its numbers. A list is
-usually a log: it keeps its entries, as plain numbers.
+been given one is put back as it was, with its lists and its owner, so that flags and numbers still agree. Any other
+list is usually a log: it keeps its entries, as plain numbers.
 """
 
 import sys
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Container
 from types import CellType
 from typing import Any
 
@@ -37,28 +38,34 @@ class Journal:
             self._before[id(holder)] = holder, list(holder) if is_list else _state(holder)
 
     def undo(self, is_written: Callable[[Any], bool]) -> None:
-        """Put back the holders of the run's numbers, and those of plain arrays for which `is_written` holds."""
+        """Put back the holders of the run's numbers, those of plain arrays that `is_written`, and their holders."""
 
         def is_rounded(x: Any) -> bool:
             return _is_of_a_run(x) or (self.has_limits and isinstance(x, float))
 
-        chosen = []
-        for holder, before in self._before.values():
-            if isinstance(before, dict) and (changed := _changes(before, now := _state(holder))):
-                new = [now.get(key) for key in changed]
-                if contains(new, is_rounded, depth=6) or contains(list(now.values()), is_written, depth=3):
-                    chosen.append((holder, before))
-        for holder, before in reversed(chosen):  # Closures share cells, and the first note of one counts.
-            _restore(holder, before)
+        changed, chosen = {}, set[int]()
+        for key, (holder, before) in self._before.items():
+            if isinstance(before, dict) and (keys := _changes(before, now := _state(holder))):
+                changed[key] = list(now.values())
+                if contains([now.get(name) for name in keys], is_rounded, depth=6):
+                    chosen.add(key)
+
+        def is_put_back(x: Any) -> bool:
+            return id(x) in chosen or is_written(x)
+
+        while more := [key for key in changed.keys() - chosen if contains(changed[key], is_put_back, depth=3)]:
+            chosen.update(more)
+        parts = {id(part) for key in chosen for part in changed[key] if isinstance(part, list | deque)}
+        self._undo(chosen | parts)
 
     def undo_all(self) -> None:
         """For a run that is about to be tried again."""
-        for holder, before in reversed(self._before.values()):
-            if isinstance(before, dict):
+        self._undo(self._before)
+
+    def _undo(self, chosen: Container[int]) -> None:
+        for key, (holder, before) in reversed(self._before.items()):  # Closures share cells, and the first note counts.
+            if key in chosen:
                 _restore(holder, before)
-            else:
-                holder.clear()
-                holder.extend(before)
 
     def publish(self) -> None:
         """Make the run's numbers in lists plain."""
@@ -93,8 +100,11 @@ def _changes(before: dict[Any, Any], now: dict[Any, Any]) -> list[Any]:
     return [key for key in now | before if now.get(key, _ABSENT) is not before.get(key, _ABSENT)]
 
 
-def _restore(holder: Any, before: dict[Any, Any]) -> None:
-    if isinstance(holder, np.random.Generator):
+def _restore(holder: Any, before: Any) -> None:
+    if isinstance(before, list):
+        holder.clear()
+        holder.extend(before)
+    elif isinstance(holder, np.random.Generator):
         holder.bit_generator.state = before["state"]
     elif isinstance(holder, np.random.RandomState):
         holder.set_state(before["state"])

@@ -55,6 +55,13 @@ def _is_floats(x: Any) -> bool:
     return _is_float_array(x) or isinstance(x, float | complex)
 
 
+def with_arrays_adopted(run: Run, f: Any, /, *args: Any, **options: Any) -> Any:
+    """Lists stay the caller's own, since f may change them."""
+    if args and isinstance(args[0], list) and getattr(f, "__name__", "").startswith(("heap", "insort")):
+        run.journal.note(args[0], is_list=True)
+    return f(*map(run.adopted, args), **options)
+
+
 def with_adopted(run: Run, f: Any, /, *args: Any, **options: Any) -> Any:
     args, options = _each(run.adopted, (args, options))
     return f(*args, **options)
@@ -70,6 +77,8 @@ def call(run: Run, f: Any, follow: Follow, /, *args: Any, **options: Any) -> Any
     if f in _CONVERTING or f in _MAKING:
         return _make(run, f, follow, args, options)
     args, options = _each(lambda x: run.current(_seen(x)), (args, options))
+    if any(map(_holds_arrays, args)) and f not in _OF_SEQUENCES:
+        return call_compiled(run, f, *args, **options)
     if isinstance(f, np.ufunc):
         return _ufunc(run, f, "__call__", args, options)
     if holds_values(args) or contains((args, options)):
@@ -81,8 +90,15 @@ def call(run: Run, f: Any, follow: Follow, /, *args: Any, **options: Any) -> Any
 
 
 def _seen(x: Any) -> Any:
-    """A deque, or `a.flat`, as a list or an array."""
-    return x if (type(x) is np.ndarray and x.dtype != object) or not holds_values(shown := listed(x)) else shown
+    """A deque, `a.flat` or an array of objects that are numbers, as a list or an array."""
+    if type(x) is np.ndarray and (x.dtype != object or _holds_arrays(x)):
+        return x
+    return shown if holds_values(shown := listed(x)) else x
+
+
+def _holds_arrays(x: Any) -> bool:
+    """Is it an array of objects, some of which are our arrays? NumPy can compute with it, by their operators."""
+    return type(x) is np.ndarray and x.dtype == object and any(type(item) is Array and item.ndim for item in x.flat)
 
 
 def _first_that_works(run: Run, first: Callable[[], Any], second: Callable[[], Any]) -> Any:
@@ -236,7 +252,7 @@ def call_random(run: Run, f: Any, /, *args: Any, **options: Any) -> Any:
     return call_compiled(run, f, *args, **options)
 
 
-def elementwise(run: Run, f: Any, excluded: Any, signature: Any, /, *args: Any, **options: Any) -> Any:
+def elementwise(run: Run, f: Any, excluded: Any, signature: Any, types: Any, /, *args: Any, **options: Any) -> Any:
     """`np.vectorize`, and numba's."""
     if signature is not None:
         raise unsupported("numpy.vectorize with a signature", run.domain, "")
@@ -250,4 +266,5 @@ def elementwise(run: Run, f: Any, excluded: Any, signature: Any, /, *args: Any, 
     is_several = bool(results) and isinstance(results[0], tuple)
     columns = zip(*results, strict=True) if is_several else [results]
     outputs = tuple(HANDLERS[np.array](run.domain, list(column)).reshape(shape) for column in columns)
+    outputs = tuple(x.astype(dtype) for x, dtype in zip(outputs, types, strict=True)) if types else outputs
     return outputs if is_several else outputs[0]

@@ -94,6 +94,7 @@ class Run:
         self._copies: dict[int, tuple[Any, Array]] = {}
         self._memories: dict[int, tuple[Any, _Memory]] = {}
         self._by_numbers = weakref.WeakValueDictionary[int, _Memory]()
+        self._parts = weakref.WeakValueDictionary[int, Any]()  # copies of a field of records, and the like
 
     def adopted(self, x: Any, is_new: bool = False) -> Any:
         """The run's own copy of a plain array of floats, which stands for it from now on. Anything else as it is.
@@ -108,7 +109,9 @@ class Run:
                 _keep(self._memories, owner, _Memory(typed(domain, x.dtype) if is_new else domain))
             memory = self._memories[id(owner)][1]
             _keep(self._copies, x, memory.copy_of(x))
-            self._by_numbers[id(_bottom(memory.numbers))] = memory
+            self._by_numbers[id(bottom := _bottom(memory.numbers))] = memory
+            if isinstance(owner.base, np.ndarray) and owner.base.dtype != owner.dtype:
+                self._parts[id(bottom)] = bottom
         return self._copies[id(x)][1]
 
     def current(self, x: Any) -> Any:
@@ -118,6 +121,9 @@ class Run:
     def note_store(self, data: NDArray[Any]) -> None:
         if self._memories and (memory := self._by_numbers.get(id(_bottom(data)))):
             memory.is_written = True
+        if self._parts and id(_bottom(data)) in self._parts:  # The whole array would not show the store.
+            self.callee = ""
+            self.domain.release("Storing into part of an array of another dtype", "Give it an array of its own.")
 
     def has_written(self, x: Any) -> bool:
         """Has the run stored into its copy of this plain array?"""

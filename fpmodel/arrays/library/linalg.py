@@ -224,6 +224,16 @@ def _scipy_solve(
     return _solve(domain, a.mT if transposed else a, b)
 
 
+def _scipy_norm(domain: Domain, a: Any, *args: Any, check_finite: bool = True, **options: Any) -> Any:
+    """SciPy's length of a vector does not overflow on its way. Scaling by a power of two does that, and is exact."""
+    a = numbers_in(domain, a)
+    if a.ndim != 1 or not a.size or domain.is_complex or (*args, options.get("ord"))[0] not in (None, 2):
+        return norm(domain, a, *args, **options)
+    with domain.named("norm"):
+        exponent = np.frexp(abs(a).max())[1]
+        return np.ldexp(norm(domain, np.ldexp(a, -exponent), *args, **options), exponent)
+
+
 def _refused(name: str, domain: Domain, *args: Any, **options: Any) -> Any:
     """Another algorithm in place of LAPACK's iterations would have other errors."""
     raise unsupported(f"numpy.linalg.{name}", domain, name)
@@ -244,5 +254,5 @@ BY_NAME["scipy.linalg"].update(
     cho_solve=_cho_solve,
     det=_det,
     inv=lambda domain, a, overwrite_a=False, check_finite=True: _inv(domain, a),
-    norm=lambda domain, a, *args, check_finite=True, **options: norm(domain, numbers_in(domain, a), *args, **options),
+    norm=_scipy_norm,
 )

@@ -25,7 +25,7 @@ def _entr(domain: Domain, x: Any) -> Any:
 
 def _rel_entr(domain: Domain, x: Any, y: Any) -> Any:
     x, y = numbers_in(domain, x), numbers_in(domain, y)
-    inside = _times(np.log, domain, x, np.divide(x, y, where=x != 0))
+    inside = _times(np.log, domain, x, np.divide(x, abs(y), where=x != 0))
     return np.where((x < 0) | (y < 0), np.inf, inside)
 
 
