@@ -1,5 +1,7 @@
 """`fp.array`: rounded arrays for use outside a run."""
 
+from __future__ import annotations
+
 from typing import Any
 
 from ..arithmetic.fl import ArithmeticLike, as_arithmetic

@@ -188,7 +188,7 @@ def _for_numpy(x: Any) -> Any:
 
 
 def is_numbas_type(x: Any) -> bool:
-    return type(x).__module__ == "numba.core.types.scalars"
+    return type(x).__module__.startswith("numba.core.types.") and type(x).__module__.endswith("scalars")
 
 
 def _exposed(follow: Follow, x: Any) -> Any:

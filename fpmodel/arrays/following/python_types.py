@@ -97,6 +97,10 @@ for _function in (np.array2string, np.array_str, np.array_repr):
     REPLACEMENTS[id(_function)] = lambda run, *args, f=_function, **options: f(*for_printing(args), **options)
 
 
+# It only counts, but NumPy 2.0 does that by an array of floats.
+REPLACEMENTS[id(np.ndindex)] = lambda run, *shape: np.ndindex(*checked(shape))
+
+
 @_replaces(np.ndenumerate)
 def _ndenumerate(run: Run, arr: Any) -> Any:
     a = HANDLERS[np.asarray](run.domain, run.current(arr))
