@@ -36,9 +36,12 @@ def _members(thing: Any) -> tuple[dict[Any, Any], dict[str, Any]]:
 def replacing(function: Callable[[Any], Any], value: Any, kinds: Any = Value) -> Any:
     """The value with function(x) in place of each x of these kinds. Only what holds such an x is copied."""
     done: dict[int, Any] = {}
+    count = 0
 
     def visit(x: Any) -> Any:
+        nonlocal count
         if isinstance(x, kinds) and not (isinstance(x, np.ndarray) and x.dtype == object):
+            count += 1
             return function(x)
         if isinstance(x, _LEAVES) or id(x) in done:
             return done.get(id(x), x)
@@ -46,11 +49,12 @@ def replacing(function: Callable[[Any], Any], value: Any, kinds: Any = Value) ->
         if type(x) is FunctionType and kinds is Value:
             done[id(x)] = _with_closure(x, visit)
             return done[id(x)]
-        old = _members(x)
+        old, count_before = _members(x), count
         items, named = ({key: visit(item) for key, item in part.items()} for part in old)
         del done[id(x)]
         if all(new[key] is part[key] for new, part in zip((items, named), old, strict=True) for key in part):
-            done[id(x)] = x
+            if count == count_before:  # Else it is visited each time that it is met, whatever the function returns.
+                done[id(x)] = x
             return x
         if isinstance(x, tuple):
             twin, items = tuple.__new__(type(x), items.values()), {}

@@ -258,6 +258,14 @@ def test_steps_in_float64_see_closures_and_change_containers():
     assert fp.run(filled, 1.0, "fp16", in_float64=fill) == (np.float16(1 / 3), [np.float16(1 / 3)])
 
 
+@pytest.mark.filterwarnings("ignore:.*is computed in float64")
+def test_a_step_in_float64_may_take_and_return_one_list_twice():
+    def step(a, b):
+        return ([a[0] / 3 + b[0]],) * 2
+
+    assert fp.run(lambda x: step(*[[x]] * 2), 1.0, "fp16", in_float64=step) == ([np.float16(4 / 3)],) * 2
+
+
 def test_a_name_with_its_module_is_one_function():
     A = X[:4].reshape(2, 2)
     result = fp.run(lambda A: np.linalg.solve(A, X[4:]), A, "bf16", in_float64="scipy.linalg.solve")
