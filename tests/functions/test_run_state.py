@@ -14,6 +14,7 @@ import pandas as pd
 import pytest
 import scipy.linalg
 import scipy.optimize
+import scipy.special
 
 import fpmodel as fp
 from reference import same_bits
@@ -52,6 +53,12 @@ def test_views_of_an_outer_array_share_their_numbers(layout, whole_first, fl):
 def test_a_list_of_outer_arrays_is_added_in_the_arithmetic():
     rows = [np.array([1.0]), np.array([1e-4]), np.array([-1.0])]
     assert fp.run(lambda s: s * sum(rows) + [*itertools.accumulate(rows)][-1], 1.0, "fp16") == 0
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_views_of_an_outer_array_are_rounded(layout):
+    a, b = LAYOUTS[layout](1 + np.arange(12) / 3000)
+    assert same_bits(fp.run(lambda: a - b, (), "fp16"), a.astype(np.float16) - b.astype(np.float16)).all()
 
 
 def test_only_the_numbers_that_a_view_shows_enter():
@@ -206,11 +213,25 @@ def through_built_ins(x, outer=np.zeros(6)):  # noqa: B008
     return np.sum([a, b, sum([outer, outer]), [*itertools.chain(outer)], operator.neg(outer), [*deque(outer)]], 0)
 
 
+@functools.singledispatch
+def doubled(x):
+    return 0
+
+
+doubled.register(np.floating, lambda x: 2 * x)
+
+
+def dispatched(x):
+    return x * doubled(x[0])
+
+
 def strided(x):
     return np.lib.stride_tricks.as_strided(x, (4, 3), x.strides * 2) * 3
 
 
-@pytest.mark.parametrize("f", [shuffled, matched, with_numbas_types, strided, signs, ragged, through_built_ins])
+@pytest.mark.parametrize(
+    "f", [shuffled, matched, with_numbas_types, strided, signs, dispatched, ragged, through_built_ins]
+)
 def test_idioms_in_fp64(f):
     assert same_bits(fp.run(f, X, "fp64"), f(X.copy())).all()
 
@@ -220,6 +241,21 @@ def test_the_module_statistics_rounds_once(name):
     f = getattr(statistics, name)
     assert fp.run(f, X, "fp64") == f(X.tolist())
     assert fp.run(f, X, "fp16") == np.float16(f(X.astype(np.float16).tolist()))
+
+
+def test_a_condition_number_and_an_entropy_at_minus_zero():
+    A = X[:4].reshape(2, 2)
+    assert fp.run(lambda A: np.linalg.cond(A, 1), A, "fp64") == close(np.linalg.cond(A, 1), rel=1e-13)
+    assert fp.run(scipy.special.rel_entr, (0.5, -0.0), "fp64") == scipy.special.rel_entr(0.5, -0.0) == np.inf
+
+
+def test_a_generalized_ufunc_of_numbas_is_refused_by_line():
+    @numba.guvectorize("(n)->(n)")
+    def copied(x, out):
+        out[:] = x
+
+    with pytest.raises(fp.InputError, match=r"line \d+: Calling copied, which is compiled"):
+        fp.run(lambda x: copied(x, x), X, "fp16")
 
 
 def test_printing_does_not_stop_a_run(caplog):
