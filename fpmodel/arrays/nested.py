@@ -69,14 +69,18 @@ def replacing(function: Callable[[Any], Any], value: Any, kinds: Any = Value) ->
     return visit(value)
 
 
+def contents(cell: CellType, if_empty: Any) -> Any:
+    try:
+        return cell.cell_contents
+    except ValueError:
+        return if_empty
+
+
 def _with_closure(f: FunctionType, visit: Callable[[Any], Any]) -> FunctionType:
     """A function keeps arrays in the variables that it closes over, and in its defaults."""
 
     def renewed(cell: CellType) -> CellType:
-        try:
-            old = cell.cell_contents
-        except ValueError:
-            return cell
+        old = contents(cell, None)
         return cell if (new := visit(old)) is old else CellType(new)
 
     cells, defaults = tuple(map(renewed, f.__closure__ or ())), visit(f.__defaults__)

@@ -11,22 +11,23 @@ from .python_types import REPLACEMENTS
 from .state import Run
 
 _CALL_BACK = (map, filter, functools.reduce, itertools.starmap)
-_ITERATING = (sum, sorted, zip, enumerate, list, tuple, any, all, itertools.accumulate, *_CALL_BACK)
+_ADDING = (sum, itertools.accumulate)
+_ITERATING = (sorted, zip, enumerate, list, tuple, any, all, *_ADDING, *_CALL_BACK)
 _READING = (min, max, reversed, iter, abs, round, pow, divmod, bool, int, print)
 
 
 def _with_callees(function: Callable[..., Any], run: Run, /, *args: Any, **options: Any) -> Any:
-    def argument(k: int, x: Any) -> Any:
-        is_first = k == (function in _CALL_BACK)
-        if k == 0 and not is_first:
-            return callee(x)
-        is_iterated = (is_first or function in (zip, map)) and (function in _ITERATING or len(args) == 1)
-        return entries(x) if is_iterated and function in (*_ITERATING, min, max) else run.adopted(x)
-
-    if function in (sum, itertools.accumulate) and args:  # They add up what they are given, which may be arrays.
-        args = (map(run.adopted, entries(args[0])), *args[1:])
+    """The arguments are a callback, if it takes one; then those that it iterates over; then any others."""
+    first = int(function in _CALL_BACK)
+    if function in (zip, map):
+        end = len(args)
+    else:
+        end = first + (function in _ITERATING or (function in (min, max) and len(args) == 1))
+    iterated = [entries(x) for x in args[first:end]]
+    if function in _ADDING:  # The terms may be arrays.
+        iterated = [map(run.adopted, x) for x in iterated]
     options = {key: callee(x) if key in ("key", "func") else x for key, x in options.items()}
-    return function(*itertools.starmap(argument, enumerate(args)), **options)
+    return function(*map(callee, args[:first]), *iterated, *map(run.adopted, args[end:]), **options)
 
 
 def _unary(name: str, otherwise: Callable[..., Any], run: Run, *args: Any, **options: Any) -> Any:

@@ -8,13 +8,12 @@ list is usually a log: it keeps its entries, as plain numbers.
 import sys
 from collections import deque
 from collections.abc import Callable, Container
-from types import CellType
 from typing import Any
 
 import numpy as np
 
 from ..array import Value
-from ..nested import attributes, contains, replacing
+from ..nested import attributes, contains, contents, replacing
 
 _ABSENT = object()
 
@@ -79,16 +78,9 @@ def _is_of_a_run(x: Any) -> bool:
     return isinstance(x, Value) and x._domain.sealed
 
 
-def _contents(cell: CellType) -> Any:
-    try:
-        return cell.cell_contents
-    except ValueError:
-        return _ABSENT
-
-
 def _state(holder: Any) -> dict[Any, Any]:
     if type(holder) is tuple:
-        return {k: _contents(cell) for k, cell in enumerate(holder)}
+        return {k: contents(cell, _ABSENT) for k, cell in enumerate(holder)}
     if isinstance(holder, np.random.Generator):
         return {"state": holder.bit_generator.state}
     if isinstance(holder, np.random.RandomState):
