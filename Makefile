@@ -30,8 +30,8 @@ wheel: $(VENV)/.dev
 
 # The tests that lean most on other libraries, with the lowest versions that pyproject.toml allows. Those have wheels
 # for Python 3.11 and 3.12. They use what their own dependencies have since deprecated, which is no fault of ours.
-LOWEST_TESTS ?= $(addprefix tests/,cli report problems/readers linalg/test_pivot_warning.py functions/test_run.py functions/test_run_state.py \
-	arrays/test_numpy_sums.py test_docs.py test_pickling.py)
+LOWEST_TESTS ?= $(addprefix tests/,cli report problems/readers linalg/test_pivot_warning.py \
+	functions/test_run.py functions/test_run_state.py arrays/test_numpy_sums.py test_docs.py test_pickling.py)
 lowest: $(VENV)/lowest/.installed
 	NUMBA_CACHE_DIR=$(abspath $(VENV))/lowest/cache $(VENV)/lowest/bin/pytest -q -n auto --dist worksteal \
 	-W ignore::DeprecationWarning -W ignore::pyparsing.PyparsingDeprecationWarning $(LOWEST_TESTS)

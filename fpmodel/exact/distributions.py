@@ -25,7 +25,7 @@ def _series(factor: Callable[[int], Any], rest: Callable[[int], Any]) -> Any:
 
 
 def _gamma(a: Any, x: Any, upper: bool) -> Any:
-    """The regularized incomplete gamma functions (DLMF 8.7.1 and 8.11.2). FLINT's take minutes for a large a."""
+    """The regularized incomplete gamma functions, by a series in x or in 1/x. FLINT's are slow for a large a."""
     from flint import ctx
 
     scale, is_far_out = (a * x.log() - x - a.lgamma()).exp(), bool(x > a and x > 2 * ctx.prec)
