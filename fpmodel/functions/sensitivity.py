@@ -15,6 +15,8 @@ from ..support.errors import InputError
 
 _ENUMERATED = 7  # Up to so many perturbed numbers, all their signs are tried.
 _STARTS = 6
+# Each linear program has a solution, but the default solver may stall on one, depending on its version.
+_SOLVERS: tuple[dict[str, Any], ...] = ({}, {"options": {"presolve": False}}, {"method": "highs-ipm"})
 
 
 def to_float(x: Real, exponent: int = 0) -> float:
@@ -159,9 +161,9 @@ class Sensitivity:
 
         equations = np.hstack([np.eye(self.rank), self.F, -target[:, None] / scale])
         causes = equations.shape[1] - 1
-        found = linprog(
-            [0] * causes + [-1], A_eq=equations, b_eq=np.zeros(self.rank), bounds=[(-1, 1)] * causes + [(0, None)]
-        )
-        if not found.success:
-            raise ArithmeticError(f"The linear program for a backward error failed: {found.message}")
-        return float(scale / found.x[-1]), found.eqlin.marginals * np.sign(found.eqlin.marginals @ target)
+        bounds = [(-1, 1)] * causes + [(0, None)]
+        for solver in _SOLVERS:
+            found = linprog([0] * causes + [-1], A_eq=equations, b_eq=np.zeros(self.rank), bounds=bounds, **solver)
+            if found.success:
+                return float(scale / found.x[-1]), found.eqlin.marginals * np.sign(found.eqlin.marginals @ target)
+        raise ArithmeticError(f"The linear program for a backward error failed: {found.message}")

@@ -144,6 +144,25 @@ def test_several_outputs_against_a_linear_program():
     assert fp.diagnose(function, x).steps[0].amplification == close(expected, rel=1e-3)
 
 
+@pytest.mark.parametrize("failures", [1, 2])
+def test_a_linear_program_on_which_the_solver_stalls_is_solved_another_way(monkeypatch, failures):
+    def function(x):
+        w = x[0] + x[1] + x[2]
+        return np.stack([w - x[0], w * x[1] - x[2]])
+
+    def stalling(*args, method="highs", options=None, **problem):
+        ways.setdefault(way := (method, str(options)), len(ways))
+        if ways[way] < failures:
+            return scipy.optimize.OptimizeResult(success=False, message="model_status is Unknown")
+        return linprog(*args, method=method, options=options, **problem)
+
+    x, linprog, ways = np.array([100.0, 2.0, 3.0]), scipy.optimize.linprog, {}
+    expected = fp.diagnose(function, x).steps[0].amplification
+    monkeypatch.setattr(scipy.optimize, "linprog", stalling)
+    assert fp.diagnose(function, x).steps[0].amplification == close(expected, rel=1e-5)
+    assert len(ways) == failures + 1
+
+
 def guarded(x):
     y = 1 + x
     if y == 1:
