@@ -324,3 +324,17 @@ def test_steps_in_float64_that_would_mislead_are_refused():
         fp.run(lambda x: (pd.Series(x) + 1000).to_numpy(), X, "fp16", in_float64="Series")
     with pytest.raises(fp.InputError, match="normal gives other results at each call"):
         fp.diagnose(lambda x: random.normal(x), 1.0, in_float64="normal")
+
+
+@pytest.mark.filterwarnings("ignore:.*is computed in float64")
+def test_a_step_in_float64_may_store_into_an_array_without_dimensions():
+    def third(x, out):
+        assert isinstance(x, float)
+        out[()] = x / 3
+
+    def f(x):
+        third(x, out := np.zeros(()))
+        return out + 0
+
+    assert fp.run(f, 1.0, "fp16", in_float64=third) == np.float16(1 / 3)
+    assert fp.diagnose(f, 1.0, "fp16", in_float64=third).condition == close(1, rel=1e-6)

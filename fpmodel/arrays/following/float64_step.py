@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...support.errors import InputTypeError
-from ..array import Value, wrap
+from ..array import Array, Value, wrap
 from ..complex import joined, paired
 from ..dtypes import complex_of, is_inexact
 from ..nested import PLAIN, attributes, contains, found_in, replacing
@@ -75,7 +75,7 @@ def one_step(run: Run, f: Any, /, *args: Any, **options: Any) -> Any:
     def at(point: NDArray[Any]) -> tuple[Any, NDArray[Any]]:
         """The result and the arrays, attributes, lists and dicts that were changed; and all of their floats."""
         supply = iter(point.tolist())
-        plain = [_plain(*_refilled(x, supply, float))[()] for x in arrays]
+        plain = [_plain(*_refilled(x, supply, float))[... if type(x) is Array else ()] for x in arrays]
         kept, twins = [np.copy(x) for x in plain], iter(plain)
         own, args, options, function = replacing(lambda x: next(twins), given)
         own, copies = copy.copy(own), _containers(args, options)
