@@ -229,8 +229,25 @@ def strided(x):
     return np.lib.stride_tricks.as_strided(x, (4, 3), x.strides * 2) * 3
 
 
+def one_of_two_outputs(x):
+    fraction, quotient = np.zeros((2, 6))
+    return np.array([*np.modf(x, fraction), *np.divmod(x, 0.3, quotient), fraction, quotient])
+
+
+def diagonals(x):
+    A, B, C = np.zeros((5, 5)), np.zeros((4, 4)), np.zeros((7, 2))
+    np.fill_diagonal(A, x[:2])
+    np.fill_diagonal(B, x.reshape(2, 3))
+    np.fill_diagonal(C, x[0], wrap=True)
+    return np.r_[A.ravel(), B.ravel(), C.ravel()]
+
+
 @pytest.mark.parametrize(
-    "f", [shuffled, matched, with_numbas_types, strided, signs, dispatched, ragged, through_built_ins]
+    "f",
+    [
+        *(shuffled, matched, with_numbas_types, strided, signs, dispatched, ragged, through_built_ins),
+        *(one_of_two_outputs, diagonals),
+    ],
 )
 def test_idioms_in_fp64(f):
     assert same_bits(fp.run(f, X, "fp64"), f(X.copy())).all()

@@ -109,7 +109,7 @@ def call_ufunc(ufunc: Any, method: str, inputs: Any, options: dict[str, Any]) ->
     if "where" in options:
         return _only_where(options["where"], handler, domain, inputs, out[0])
     result = handler(domain, *(x if holds_values(inputs) else numbers_in(domain, x) for x in inputs))
-    return deliver(result, out[0]) if ufunc.nout == 1 else tuple(map(deliver, result, out * ufunc.nout))
+    return deliver(result, out[0]) if ufunc.nout == 1 else tuple(map(deliver, result, (*out, None)))
 
 
 def _only_where(mask: Any, handler: Handler, domain: Domain, inputs: Any, out: Any) -> Any:

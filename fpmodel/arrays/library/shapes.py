@@ -98,6 +98,8 @@ def _block(domain: Domain, arrays: Any) -> Any:
 @handles(np.fill_diagonal)
 def _fill_diagonal(domain: Domain, a: Any, val: Any) -> None:
     places = (np.arange(min(a.shape)),) * a.ndim
+    if (val := numbers_in(domain, val)).shape not in ((), places[0].shape):
+        val = np.resize(val, places[0].shape)
     a[places] = val
 
 
