@@ -350,7 +350,7 @@ def unwrap(domain: Domain, x: Any) -> NDArray[Any]:
         return np.stack([unwrap(domain, item) for item in x])
     if domain.sealed and isinstance(x, np.matrix):
         raise unsupported("numpy.matrix, whose * is a matrix product,", domain, "")
-    return domain.enter(x)
+    return domain.enter(domain.plain(x))
 
 
 def values_in(x: Any) -> Iterator[Value]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 from abc import ABC, abstractmethod
 from contextlib import AbstractContextManager, nullcontext
+from inspect import isfunction
 from typing import Any, Literal, NamedTuple, Self, TypeAlias, get_args
 
 import numpy as np
@@ -141,6 +142,12 @@ class Domain(ABC):
 
     def agrees_with(self, other: Domain) -> bool:
         return self is other
+
+    def plain(self, x: Any) -> Any:
+        """x, unless it is an object whose `__array__` gives numbers of a run, which NumPy cannot take."""
+        if self.sealed and isfunction(getattr(type(x), "__array__", None)) and hasattr(x.__array__(), "_domain"):
+            self.release(f"Letting NumPy convert a {type(x).__name__}", "Convert it by np.asarray first.")
+        return x
 
     def release(self, how: str, advice: str) -> None:
         """Refuse to let a value out of a sealed domain, and remember that, in case the error is swallowed."""

@@ -209,6 +209,8 @@ LIBRARY = {
     "padding": lambda a: np.pad(a[0, :2], 1, "edge") + np.vander(a[0]) + np.linalg.matrix_power(a, 3) + np.sinc(a),
     "choices": lambda a: np.select([a > 1, a < 0], [a, -a], 3) + np.nan_to_num(a) + np.apply_along_axis(np.sum, 0, a),
     "polynomials": lambda a: np.poly1d(a[0])(a[1]) + np.polynomial.polynomial.polyval(a[0], a[1]) + np.polyder(a[0])[0],
+    "products of polynomials": lambda a: np.polymul(a[0], a[1]) + np.convolve(np.poly1d(a[2]), a[3]),
+    "missing values": lambda a: np.nanmedian(np.where(M > 1, np.nan, a), 0) + np.nanmedian(a, (0, 1), keepdims=True),
 }
 SCIPY = {
     "solve": lambda a: sum(scipy.linalg.solve(a, M, assume_a=kind) for kind in ("gen", "sym", "pos")),
@@ -235,8 +237,19 @@ def test_libraries_stay_in_the_arithmetic(name):
     exact, wide = fp.run(f, thirds, 200, only=[]), fp.run(f, thirds, 120)
     assert (wide != fp.run(f, A, 120)).any()  # A step in float64 would lose this change.
     assert max(abs(rational(a) / rational(b) - 1) for a, b in zip(wide.flat, exact.flat, strict=True) if b) < 1e-32
-    if name in LIBRARY and name not in ("grids", "polynomials"):
+    if name in LIBRARY and name != "grids" and "polynomials" not in name:
         assert same_bits(f(fp.array(A, "bf16")), fp.run(f, A, "bf16")).all()
+
+
+@pytest.mark.filterwarnings("ignore:All-NaN slice")
+@pytest.mark.parametrize("keepdims", [False, True])
+@pytest.mark.parametrize("axis", [None, 0, -1, (0, 2), (2, 1, 0)])
+def test_medians_without_nan_have_the_bits_of_float32(axis, keepdims):
+    x = np.random.default_rng(1).standard_normal((3, 4, 5)).astype(np.float32)
+    x[x > 0.8] = x[:, 1, 2] = np.nan
+    got, expected = fp.run(lambda x: np.nanmedian(x, axis, keepdims=keepdims), x, "fp32"), np.nanmedian(x, axis)
+    assert np.shape(got) == np.sum(x, axis, keepdims=keepdims).shape
+    assert np.array_equal(np.ravel(got), np.ravel(expected), equal_nan=True)
 
 
 def test_scipys_solvers_have_the_bits_of_ours():

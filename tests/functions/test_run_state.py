@@ -234,6 +234,30 @@ def one_of_two_outputs(x):
     return np.array([*np.modf(x, fraction), *np.divmod(x, 0.3, quotient), fraction, quotient])
 
 
+class Weighted:
+    def __init__(self, x):
+        self.x = x
+
+    def __array__(self, dtype=None, copy=None):
+        return self.x
+
+    def sum(self, **_):
+        return 2 * self.x.sum()
+
+    def max(self, **_):
+        return 3 * self.x.max()
+
+
+def convertible(x):
+    w = Weighted(x)
+    return np.sqrt(w) + np.sum(w) + np.amax(w) + np.cumsum(w) + np.add(1, w) + np.concatenate([w, w])[3:9]
+
+
+def as_an_operand(x):
+    w = Weighted(x)
+    return x / 3 + w + w * x + np.ones(6) * w + np.add.accumulate(w)
+
+
 def diagonals(x):
     A, B, C = np.zeros((5, 5)), np.zeros((4, 4)), np.zeros((7, 2))
     np.fill_diagonal(A, x[:2])
@@ -246,7 +270,7 @@ def diagonals(x):
     "f",
     [
         *(shuffled, matched, with_numbas_types, strided, signs, dispatched, ragged, through_built_ins),
-        *(one_of_two_outputs, diagonals),
+        *(one_of_two_outputs, convertible, as_an_operand, diagonals),
     ],
 )
 def test_idioms_in_fp64(f):
@@ -264,6 +288,12 @@ def test_a_condition_number_and_an_entropy_at_minus_zero():
     A = X[:4].reshape(2, 2)
     assert fp.run(lambda A: np.linalg.cond(A, 1), A, "fp64") == close(np.linalg.cond(A, 1), rel=1e-13)
     assert fp.run(scipy.special.rel_entr, (0.5, -0.0), "fp64") == scipy.special.rel_entr(0.5, -0.0) == np.inf
+
+
+@pytest.mark.parametrize("f", [lambda x, w: x < w, lambda x, w: x.dot(w), lambda x, w: scipy.linalg.blas.dnrm2(w)])
+def test_an_object_that_compiled_code_would_convert_is_refused_by_line(f):
+    with pytest.raises(fp.InputError, match=r"line \d+: .*would leave the arithmetic"):
+        fp.run(lambda x: f(x, Weighted(x)), X, "fp16")
 
 
 def test_a_generalized_ufunc_of_numbas_is_refused_by_line():

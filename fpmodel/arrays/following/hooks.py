@@ -28,6 +28,7 @@ _PACKAGES = """fpmodel fpmodel_kernels bytecode numba llvmlite mpmath sympy pand
     importlib inspect linecache logging os pathlib re threading traceback typing warnings _frozen_importlib"""
 _UNFOLLOWED = frozenset(_PACKAGES.split())
 _SIMPLE = frozenset((int, float, bool, Scalar, Array))
+_ARRAYS = (Value, np.ndarray, np.generic)
 _CONTAINERS = frozenset((list, tuple, dict, str))
 _CHANGES = frozenset(("append", "appendleft", "extend", "insert", "update", "setdefault"))
 _NAMES = {"SUBTRACT": "sub", "MULTIPLY": "mul", "TRUE_DIVIDE": "truediv", "FLOOR_DIVIDE": "floordiv", "POWER": "pow"}
@@ -139,7 +140,7 @@ def _source_for_numba(f: Any) -> Any:
 def _built_in_method(run: Run, f: Any) -> Any:
     owner = f.__self__
     if isinstance(owner, np.ndarray | np.generic | np.ufunc):
-        return partial(numpy_calls.call_method, run, f)
+        return partial(numpy_calls.call_method, run, f, followed)
     if owner is np.ndarray:  # It makes an array of a subclass, which cannot hold our numbers.
         return partial(numpy_calls.call_compiled, run, f)
     if isinstance(owner, list | deque | dict) and f.__name__ in _CHANGES:
@@ -224,6 +225,8 @@ def binary(a: Any, b: Any, name: str) -> Any:
             break
     if plain != name and isinstance(a, list | dict):
         run.journal.note(a, is_list=isinstance(a, list))
+    if isinstance(a, _ARRAYS) or isinstance(b, _ARRAYS):
+        a, b = numpy_calls.as_array(followed, a), numpy_calls.as_array(followed, b)
     a, b = run.adopted(a), run.adopted(b)
     if isinstance(a, np.ndarray | np.generic) and isinstance(b, list | tuple) and holds_values(b):
         b = wrap(run.domain, unwrap(run.domain, b))

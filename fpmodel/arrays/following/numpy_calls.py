@@ -24,6 +24,7 @@ Follow = Callable[[Any], Any]
 _CONVERTING = (np.array, np.asarray, np.asanyarray, np.ascontiguousarray, np.asfortranarray)
 _MAKING = (np.zeros, np.ones, np.empty, np.full, np.zeros_like, np.ones_like, np.empty_like, np.full_like, np.fromiter)
 _OF_SEQUENCES = (np.concatenate, np.stack, np.hstack, np.vstack, np.dstack, np.column_stack, np.block, np.lexsort)
+_METHODS: dict[Any, str] = {np.amax: "max", np.amin: "min", np.around: "round"}  # where the names differ
 
 
 def _is_float_array(x: Any) -> bool:
@@ -80,7 +81,7 @@ def call(run: Run, f: Any, follow: Follow, /, *args: Any, **options: Any) -> Any
     if any(map(_holds_arrays, args)) and f not in _OF_SEQUENCES:
         return call_compiled(run, f, *args, **options)
     if isinstance(f, np.ufunc):
-        return _ufunc(run, f, "__call__", args, options)
+        return _ufunc(run, f, "__call__", _as_arrays(follow, args), options)
     if holds_values(args) or contains((args, options)):
         return _in_arithmetic(run, f, follow, args, options)
     attempts = [lambda: _constant(run, f, args, options), lambda: _in_arithmetic(run, f, follow, args, options)]
@@ -117,15 +118,29 @@ def _first_that_works(run: Run, first: Callable[[], Any], second: Callable[[], A
 
 
 def _in_arithmetic(run: Run, f: Any, follow: Follow, args: Any, options: dict[str, Any]) -> Any:
-    if handler_of(f) is None:
+    if handler_of(f) is None or (args and _is_foreign(args[0]) and hasattr(args[0], _METHODS.get(f, f.__name__))):
         source = _source(f)
         return follow(source)(*args, **options) if source else call_compiled(run, f, *args, **options)
-    args, options = _each(run.adopted, (args, options))
+    args, options = _each(run.adopted, _as_arrays(follow, (args, options)))
     operands = (args, tuple(options.values()))
     domain = domain_of(operands) if holds_values(operands) else run.domain
     if args and f not in _OF_SEQUENCES and _is_an_array(args[0]):
         args = (numbers_in(domain, args[0]), *args[1:])
     return call_function(domain, f, args, options)
+
+
+def _is_foreign(x: Any) -> bool:
+    """Is it an object that holds our numbers, such as a `poly1d`? NumPy calls its method, or else converts it."""
+    is_known = isinstance(x, list | tuple | dict) or hasattr(type(x), "__array_function__")
+    return not is_known and not hasattr(type(x), "__array_ufunc__") and contains(x, depth=2)
+
+
+def as_array(follow: Follow, x: Any) -> Any:
+    return _exposed(follow, x) if _is_foreign(x) else x
+
+
+def _as_arrays(follow: Follow, operands: Any) -> Any:
+    return _each(lambda x: as_array(follow, x), operands)
 
 
 def _is_an_array(x: Any) -> bool:
@@ -207,12 +222,12 @@ def _convert(run: Run, kind: Any, x: Any, *more: Any) -> Any:
     return result if result.ndim else result[()]
 
 
-def call_method(run: Run, method: Any, /, *args: Any, **options: Any) -> Any:
+def call_method(run: Run, method: Any, follow: Follow, /, *args: Any, **options: Any) -> Any:
     """A method of a ufunc, or of a plain array or scalar."""
     owner, name = method.__self__, method.__name__
     run.callee = ""
     if isinstance(owner, np.ufunc):
-        return _ufunc(run, owner, name, *_each(run.current, (args, options)))
+        return _ufunc(run, owner, name, *_each(run.current, (_as_arrays(follow, args), options)))
     owner = _seen(run.current(owner))
     if isinstance(owner, list) or (holds_values(args) and name in ("dot", "clip", "searchsorted")):
         owner = numbers_in(run.domain, run.adopted(owner))
@@ -238,6 +253,8 @@ def call_compiled(run: Run, f: Any, /, *args: Any, **options: Any) -> Any:
         if is_about_types and not isinstance(error, Escape | NotACount) and contains((args, options)):
             run.callee = name
             run.domain.release(f"Calling {name}, which is compiled,", "")
+        for x in filter(_is_foreign, args):
+            run.domain.plain(x)
         raise
 
 

@@ -1,14 +1,17 @@
 """Sorting and searching. Equal numbers keep their order, which in NumPy may depend on the processor."""
 
 import functools
+import math
 from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.lib.array_utils import normalize_axis_tuple
 from numpy.typing import NDArray
 
 from ..array import HANDLERS, Value, handles, unwrap, wrap
 from ..domain import Domain
+from .dispatch import Unfit, numbers_in
 from .ufuncs import is_nan
 
 
@@ -80,4 +83,18 @@ def _lexsort(domain: Domain, keys: Any, axis: int = -1) -> Any:
 def _unique(domain: Domain, ar: Value, return_index: bool = False, *args: Any, **options: Any) -> Any:
     _, first, *more = np.unique(ranks(domain, ar._data), True, *args, **options)
     found = wrap(domain, np.take(ar._data, domain.decided(first), options.get("axis")))
-    return (found, *[first] * return_index, *more) if more or return_index else found
+    return (found, *[first] * bool(return_index), *more) if more or return_index else found
+
+
+@handles(np.nanmedian)
+def _nanmedian(domain: Domain, a: Any, axis: Any = None, overwrite_input: bool = False, keepdims: bool = False) -> Any:
+    """Along an axis, NumPy's own source would use masked arrays."""
+    a = numbers_in(domain, a)
+    if axis is None or not a.size:
+        raise Unfit("no axis")
+    axes = normalize_axis_tuple(axis, a.ndim)
+    rows = np.moveaxis(a, axes, range(-len(axes), 0))
+    shape = rows.shape[: a.ndim - len(axes)]
+    rows = rows.reshape(math.prod(shape), -1)
+    medians = np.stack([row[0] if (nan := np.isnan(row)).all() else np.median(row[~nan]) for row in rows])
+    return wrap(domain, np.expand_dims(unwrap(domain, medians).reshape(shape), axes if keepdims else ()))

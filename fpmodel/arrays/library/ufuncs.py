@@ -77,7 +77,7 @@ def compare(domain: Domain, ufunc: Any, a: NDArray[Any], b: NDArray[Any]) -> Any
 
 
 def _limit(domain: Domain, x: Any) -> NDArray[Any]:
-    return unwrap(domain, x) if holds_values(x) else domain.enter_limit(x)
+    return unwrap(domain, x) if holds_values(x) else domain.enter_limit(domain.plain(x))
 
 
 def _comparison(ufunc: Any, domain: Domain, a: Any, b: Any) -> Any:
