@@ -68,6 +68,8 @@ def callee(f: Any) -> Any:
     package = _package(f)
     if package == "numba" and (source := _source_for_numba(f)):
         return source
+    if package == "bottleneck" and (source := _source_for_bottleneck(f)):
+        return source
     if kind is np.vectorize:
         return partial(numpy_calls.elementwise, run, callee(f.pyfunc), f.excluded, f.signature, f.otypes)
     if kind is _CACHED:
@@ -135,6 +137,16 @@ def _source_for_numba(f: Any) -> Any:
     if source := getattr(getattr(f, "_dispatcher", None), "py_func", None):  # of @vectorize
         return partial(numpy_calls.elementwise, ACTIVE.run, callee(source), (), None, None)
     return None
+
+
+def _source_for_bottleneck(f: Any) -> Any:
+    """Libraries use Bottleneck in place of NumPy wherever it is installed. It has a version of each function in NumPy.
+
+    Those of its moving windows will not do: the compiled ones update a running sum, and so have other errors.
+    """
+    if type(f) is not BuiltinFunctionType or f.__name__.startswith("move_"):
+        return None
+    return callee(getattr(sys.modules.get("bottleneck.slow"), f.__name__, None))
 
 
 def _built_in_method(run: Run, f: Any) -> Any:
