@@ -4,7 +4,7 @@ import copy
 import enum
 from collections import deque
 from collections.abc import Callable
-from types import CellType, FunctionType, ModuleType
+from types import CellType, FunctionType, MemberDescriptorType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -20,9 +20,17 @@ def attributes(thing: Any) -> dict[str, Any]:
     found = dict(getattr(thing, "__dict__", ()))
     for kind in type(thing).__mro__:
         if "__slots__" in vars(kind):
-            slots = (name for name, member in vars(kind).items() if type(member).__name__ == "member_descriptor")
+            slots = (name for name, member in vars(kind).items() if type(member) is MemberDescriptorType)
             found |= {name: getattr(thing, name) for name in slots if hasattr(thing, name)}
     return found
+
+
+def put_attribute(thing: Any, name: str, value: Any) -> None:
+    """Store one of the `attributes`, past any property of the same name."""
+    if hasattr(thing, "__dict__") and not isinstance(getattr(type(thing), name, None), MemberDescriptorType):
+        vars(thing)[name] = value
+    else:
+        object.__setattr__(thing, name, value)
 
 
 def _members(thing: Any) -> tuple[dict[Any, Any], dict[str, Any]]:
@@ -63,7 +71,7 @@ def replacing(function: Callable[[Any], Any], value: Any, kinds: Any = Value) ->
         for key, item in items.items():
             twin[key] = item  # type: ignore[index]
         for name, item in named.items():
-            object.__setattr__(twin, name, item)
+            put_attribute(twin, name, item)
         return twin
 
     return visit(value)

@@ -15,6 +15,7 @@ import pytest
 import scipy.linalg
 import scipy.optimize
 import scipy.special
+import scipy.stats
 
 import fpmodel as fp
 from reference import same_bits
@@ -168,6 +169,15 @@ def test_objects_as_arguments_and_results():
     assert f.kappa(1e-6) == close(1e6 + 1, rel=1e-9) and f.full(1e-6, "fp16") == Point(0.0)
     assert not fp.diagnose(lambda x: Point(np.log(1 + x)), 1e-6).stable
     assert fp.run(lambda x: (lambda y: lambda: y)(x / 3), 1.0, "fp16")() == np.float16(1 / 3)
+
+
+@pytest.mark.filterwarnings("ignore:.*is computed in float64")
+@pytest.mark.parametrize("in_float64", [(), ("linregress", "ttest_ind")])
+def test_results_whose_fields_are_read_only(in_float64):
+    for f, name in ((scipy.stats.linregress, "intercept_stderr"), (scipy.stats.ttest_ind, "statistic")):
+        got, expected = fp.run(f, (X, X**3), "fp64", in_float64=in_float64), f(X, X**3)
+        assert type(got) is type(expected) and isinstance(getattr(got, name), float)
+        assert [*got, getattr(got, name)] == close([*expected, getattr(expected, name)], rel=1e-10)
 
 
 def test_a_sweep_of_a_complex_result():

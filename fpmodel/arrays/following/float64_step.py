@@ -15,7 +15,7 @@ from ...support.errors import InputTypeError
 from ..array import Array, Value, wrap
 from ..complex import joined, paired
 from ..dtypes import complex_of, is_inexact
-from ..nested import PLAIN, attributes, contains, found_in, replacing
+from ..nested import PLAIN, attributes, contains, found_in, put_attribute, replacing
 from ..refusals import ACTIVE, name_of, refusal
 from .state import InFloat64, Run
 
@@ -119,7 +119,7 @@ def one_step(run: Run, f: Any, /, *args: Any, **options: Any) -> Any:
         (containers[k].extend if isinstance(x, list) else containers[k].update)(x)
     for key, x in changed.items():
         run.journal.note(owner)
-        object.__setattr__(owner, key, x)
+        put_attribute(owner, key, x)
     return owner if is_owner else result
 
 
