@@ -268,6 +268,11 @@ def as_an_operand(x):
     return x / 3 + w + w * x + np.ones(6) * w + np.add.accumulate(w)
 
 
+def sum_of_objects(x):
+    factor = np.polynomial.Polynomial([1, 0.3])
+    return sum(c * factor**k for k, c in enumerate(x[:2])).coef + sum([], start=x[:2]) + sum([1, x[0]], factor).coef
+
+
 def diagonals(x):
     A, B, C = np.zeros((5, 5)), np.zeros((4, 4)), np.zeros((7, 2))
     np.fill_diagonal(A, x[:2])
@@ -280,7 +285,7 @@ def diagonals(x):
     "f",
     [
         *(shuffled, matched, with_numbas_types, strided, signs, dispatched, ragged, through_built_ins),
-        *(one_of_two_outputs, convertible, as_an_operand, diagonals),
+        *(one_of_two_outputs, convertible, as_an_operand, sum_of_objects, diagonals),
     ],
 )
 def test_idioms_in_fp64(f):

@@ -11,8 +11,7 @@ from .python_types import REPLACEMENTS
 from .state import Run
 
 _CALL_BACK = (map, filter, functools.reduce, itertools.starmap)
-_ADDING = (sum, itertools.accumulate)
-_ITERATING = (sorted, zip, enumerate, list, tuple, any, all, *_ADDING, *_CALL_BACK)
+_ITERATING = (sorted, zip, enumerate, list, tuple, any, all, itertools.accumulate, *_CALL_BACK)
 _READING = (min, max, reversed, iter, abs, round, pow, divmod, bool, int, print)
 
 
@@ -24,7 +23,7 @@ def _with_callees(function: Callable[..., Any], run: Run, /, *args: Any, **optio
     else:
         end = first + (function in _ITERATING or (function in (min, max) and len(args) == 1))
     iterated = [entries(x) for x in args[first:end]]
-    if function in _ADDING:  # The terms may be arrays.
+    if function is itertools.accumulate:  # The terms may be arrays.
         iterated = [map(run.adopted, x) for x in iterated]
     options = {key: callee(x) if key in ("key", "func") else x for key, x in options.items()}
     return function(*map(callee, args[:first]), *iterated, *map(run.adopted, args[end:]), **options)
@@ -34,6 +33,16 @@ def _unary(name: str, otherwise: Callable[..., Any], run: Run, *args: Any, **opt
     """A built-in that asks a special method of its argument."""
     special = len(args) == 1 and special_method(args[0], name)
     return special() if special else otherwise(run, *args, **options)
+
+
+def _sum(run: Run, iterable: Any, /, start: Any = 0) -> Any:
+    """Objects are added by their own methods, which must be followed."""
+    rest = iter(entries(iterable))
+    first = list(itertools.islice(rest, 1))
+    terms = map(run.adopted, itertools.chain(first, rest))
+    if any(special_method(x, "__add__") for x in (start, *first)):
+        return functools.reduce(partial(binary, name="ADD"), terms, start)
+    return sum(terms, run.adopted(start))
 
 
 def _set_attribute(function: Callable[..., None], run: Run, owner: Any, name: str, value: Any) -> None:
@@ -54,4 +63,4 @@ REPLACEMENTS |= {id(f): partial(_with_callees, f) for f in (*_ITERATING, *_READI
 REPLACEMENTS |= {id(f): partial(_unary, f"__{f.__name__}__", REPLACEMENTS[id(f)]) for f in (abs, float, complex, iter)}
 REPLACEMENTS |= {id(f): lambda run, a, b, name=name: binary(a, b, name) for name, f in OPERATORS.items()}
 REPLACEMENTS |= {id(f): partial(_set_attribute, f) for f in (setattr, object.__setattr__)}
-REPLACEMENTS[id(getattr)] = _get_attribute
+REPLACEMENTS |= {id(getattr): _get_attribute, id(sum): _sum}
