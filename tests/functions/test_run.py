@@ -18,6 +18,7 @@ import gmpy2
 import numba
 import numpy as np
 import pytest
+import scipy.interpolate
 import scipy.linalg
 import scipy.ndimage
 import scipy.signal
@@ -460,6 +461,7 @@ def test_compiled_code_is_refused_with_its_line_and_a_way_out_that_works(f, name
     [
         in_a_thread,
         records,
+        lambda x: scipy.interpolate.BSpline(np.arange(6.0), x[0], 1)(2.5),
         lambda x: ctypes.c_double(x[0, 0]).value,
         lambda x: np.matrix(M) * x,
         np.ma.array,

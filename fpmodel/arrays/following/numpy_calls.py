@@ -250,6 +250,7 @@ def call_compiled(run: Run, f: Any, /, *args: Any, **options: Any) -> Any:
         return _constant(run, f, args, options)
     except Exception as error:
         is_about_types = isinstance(error, TypeError) or type(error).__module__.startswith("numba")
+        is_about_types |= isinstance(error, ValueError) and any(type(x) is Array for x in args)
         if is_about_types and not isinstance(error, Escape | NotACount) and contains((args, options)):
             run.callee = name
             run.domain.release(f"Calling {name}, which is compiled,", "")
