@@ -223,6 +223,7 @@ SCIPY = {
         scipy.signal.lfilter(a[0], a[0, :3], a, 0) + scipy.signal.sosfilt(np.r_[a[0, :3], 1, 0.2, 0.1], a)
     ),
     "images": lambda a: scipy.ndimage.gaussian_filter(a, 0.8) + scipy.ndimage.convolve1d(a, a[0], 0, mode="constant"),
+    "kernels": lambda a: scipy.ndimage.convolve(a, a[:2, :3]) + scipy.ndimage.correlate(a, np.eye(3), mode="wrap"),
     "distances": lambda a: scipy.spatial.distance.squareform(scipy.spatial.distance.pdist(a)),
     "in Python": lambda a: scipy.special.logsumexp(a) + scipy.stats.norm.cdf(a / 9, 0.1) + scipy.stats.zscore(a),
     "complex": lambda a: abs(cmath.exp(complex(a[0, 0], a[0, 1])) * np.exp(1j * a) + np.zeros(4, complex)),
@@ -251,6 +252,28 @@ def test_medians_without_nan_have_the_bits_of_float32(axis, keepdims):
     got, expected = fp.run(lambda x: np.nanmedian(x, axis, keepdims=keepdims), x, "fp32"), np.nanmedian(x, axis)
     assert np.shape(got) == np.sum(x, axis, keepdims=keepdims).shape
     assert np.array_equal(np.ravel(got), np.ravel(expected), equal_nan=True)
+
+
+@pytest.mark.parametrize("mode", ["reflect", "constant", "nearest", "mirror", "wrap"])
+@pytest.mark.parametrize("f", [scipy.ndimage.convolve, scipy.ndimage.correlate])
+def test_filters_of_images_have_scipys_bits(f, mode):
+    random = np.random.default_rng(2)
+    for ndim in (1, 2, 3) * 3:
+        x, w = (random.standard_normal(random.integers(*sizes, ndim)) for sizes in ((4, 7), (1, 5)))
+        w[w < -1], x.flat[0] = 0, np.inf
+        origin = [int(random.integers(-(m // 2), (m + 1) // 2)) for m in w.shape]
+        g = functools.partial(f, mode=mode, cval=0.3, origin=origin)
+        assert np.array_equal(fp.run(g, (x, w), "fp64"), g(x, w), equal_nan=True)
+
+
+@pytest.mark.parametrize("dtype", [int, np.uint8, bool, np.float32])
+def test_a_filter_keeps_the_dtype_of_its_image(dtype):
+    def filters(w):
+        image = (np.arange(20).reshape(4, 5) % 7).astype(dtype)
+        return scipy.ndimage.convolve(image, w), scipy.ndimage.correlate1d(image, w[0])
+
+    for got, expected in zip(fp.run(filters, abs(M[:2, :3]), "fp64"), filters(abs(M[:2, :3])), strict=True):
+        assert np.array_equal(got, expected)
 
 
 def test_scipys_solvers_have_the_bits_of_ours():

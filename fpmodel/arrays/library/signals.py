@@ -1,5 +1,6 @@
 """Convolution, linear filters and interpolation."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -100,12 +101,55 @@ def _correlate1d(
 ) -> Any:
     """The filter of `scipy.ndimage` along one axis, on which its Gaussian and other filters are built."""
     x, weights = np.moveaxis(numbers_in(domain, input), axis, -1), numbers_in(domain, weights).conj()
-    n, m, mode = x.shape[-1], len(weights), _PADDINGS.get(mode, mode.removeprefix("grid-"))
+    y = (_windows(x, len(weights), mode, cval, origin) * weights).sum(-1)
+    return _as_output(np.moveaxis(y, -1, axis), input, output)
+
+
+def _filter(
+    is_convolution: bool,
+    domain: Domain,
+    input: Any,
+    weights: Any,
+    output: Any = None,
+    mode: str = "reflect",
+    cval: Any = 0.0,
+    origin: Any = 0,
+    *,
+    axes: None = None,
+) -> Any:
+    """The filter of `scipy.ndimage` along all axes. Like SciPy's, it passes over the weights that are zero."""
+    x, weights = numbers_in(domain, input), numbers_in(domain, weights)
+    if axes is not None or weights.ndim != x.ndim or not isinstance(mode, str):
+        raise Unfit("axes")
+    shape, origins = x.shape, np.broadcast_to(origin, x.ndim)
+    if is_convolution:
+        weights, origins = np.flip(weights), np.remainder(weights.shape, 2) - 1 - origins
+    for axis, (m, shift) in enumerate(zip(weights.shape, origins, strict=True)):
+        x = np.moveaxis(_windows(np.moveaxis(x, axis, -1), m, mode, cval, shift), -2, axis)
+    weights = (weights if is_convolution else weights.conj()).ravel()
+    used = weights != 0
+    return _as_output((x.reshape(*shape, weights.size)[..., used] * weights[used]).sum(-1), input, output)
+
+
+def _windows(x: Any, m: int, mode: str, cval: Any, origin: int) -> Any:
+    """A new last axis has the m neighbours of each entry along the old one."""
+    n, mode = x.shape[-1], _PADDINGS.get(mode, mode.removeprefix("grid-"))
     places = np.pad(np.arange(1, n + 1), (m // 2 + origin, (m - 1) // 2 - origin), mode)  # type: ignore[call-overload]
     x = np.concatenate([np.full_like(x[..., :1], cval), x], -1)
-    y = np.moveaxis((x[..., places[np.add.outer(np.arange(n), np.arange(m))]] * weights).sum(-1), -1, axis)
-    return deliver(y, output) if isinstance(output, Value | np.ndarray) else y if output is None else y.astype(output)
+    return x[..., places[np.add.outer(np.arange(n), np.arange(m))]]
+
+
+def _as_output(y: Any, input: Any, output: Any) -> Any:
+    """By default a filter gives the dtype of its input, so that of an integer image is cut to integers."""
+    if isinstance(output, Value | np.ndarray):
+        return deliver(y, output)
+    if output is None:
+        output = (input if isinstance(input, Value) else np.asarray(input)).dtype
+        output = np.result_type(output, np.complex64) if y.dtype.kind == "c" else output
+    return (y.astype(int) if np.dtype(output).kind == "b" else y).astype(output, copy=False)
 
 
 BY_NAME["scipy.signal"].update(lfilter=_lfilter, sosfilt=_sosfilt)
-BY_NAME["scipy.ndimage"]["correlate1d"] = _correlate1d
+BY_NAME["scipy.ndimage"].update(
+    correlate1d=_correlate1d, correlate=partial(_filter, False), convolve=partial(_filter, True)
+)
