@@ -273,6 +273,10 @@ def sum_of_objects(x):
     return sum(c * factor**k for k, c in enumerate(x[:2])).coef + sum([], start=x[:2]) + sum([1, x[0]], factor).coef
 
 
+def sum_of_mixed_terms(x):
+    return sum([0.5, x[0], np.polynomial.Polynomial(x), 2]).coef + sum([0.1] * 10) + sum(x > 1) + sum([x, 1, x])
+
+
 def diagonals(x):
     A, B, C = np.zeros((5, 5)), np.zeros((4, 4)), np.zeros((7, 2))
     np.fill_diagonal(A, x[:2])
@@ -285,7 +289,7 @@ def diagonals(x):
     "f",
     [
         *(shuffled, matched, with_numbas_types, strided, signs, dispatched, ragged, through_built_ins),
-        *(one_of_two_outputs, convertible, as_an_operand, sum_of_objects, diagonals),
+        *(one_of_two_outputs, convertible, as_an_operand, sum_of_objects, sum_of_mixed_terms, diagonals),
     ],
 )
 def test_idioms_in_fp64(f):

@@ -36,13 +36,20 @@ def _unary(name: str, otherwise: Callable[..., Any], run: Run, *args: Any, **opt
 
 
 def _sum(run: Run, iterable: Any, /, start: Any = 0) -> Any:
-    """Objects are added by their own methods, which must be followed."""
-    rest = iter(entries(iterable))
-    first = list(itertools.islice(rest, 1))
-    terms = map(run.adopted, itertools.chain(first, rest))
-    if any(special_method(x, "__add__") for x in (start, *first)):
-        return functools.reduce(partial(binary, name="ADD"), terms, start)
-    return sum(terms, run.adopted(start))
+    """Terms are added as by `+`. Python's own numbers are left to its `sum`, which may compensate."""
+    total = sum((), run.adopted(start))  # It rejects strings.
+    for are_plain, terms in itertools.groupby(entries(iterable), _is_pythons):
+        add_up: Any = sum if are_plain and _is_pythons(total) else partial(functools.reduce, _add)
+        total = add_up(terms, total)
+    return total
+
+
+def _is_pythons(x: Any) -> bool:
+    return type(x) in (bool, int, float, complex)
+
+
+def _add(a: Any, b: Any) -> Any:
+    return binary(a, b, "ADD")
 
 
 def _set_attribute(function: Callable[..., None], run: Run, owner: Any, name: str, value: Any) -> None:
