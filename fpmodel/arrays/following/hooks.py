@@ -238,7 +238,7 @@ def binary(a: Any, b: Any, name: str) -> Any:
     if plain != name and isinstance(a, list | dict):
         run.journal.note(a, is_list=isinstance(a, list))
     if isinstance(a, _ARRAYS) or isinstance(b, _ARRAYS):
-        a, b = numpy_calls.as_array(followed, a), numpy_calls.as_array(followed, b)
+        a, b = numpy_calls.as_operand(followed, a), numpy_calls.as_operand(followed, b)
     a, b = run.adopted(a), run.adopted(b)
     if isinstance(a, np.ndarray | np.generic) and isinstance(b, list | tuple) and holds_values(b):
         b = wrap(run.domain, unwrap(run.domain, b))

@@ -81,7 +81,7 @@ def call(run: Run, f: Any, follow: Follow, /, *args: Any, **options: Any) -> Any
     if any(map(_holds_arrays, args)) and f not in _OF_SEQUENCES:
         return call_compiled(run, f, *args, **options)
     if isinstance(f, np.ufunc):
-        return _ufunc(run, f, "__call__", _as_arrays(follow, args), options)
+        return _ufunc(run, f, "__call__", _as_operands(follow, args), options)
     if holds_values(args) or contains((args, options)):
         return _in_arithmetic(run, f, follow, args, options)
     attempts = [lambda: _constant(run, f, args, options), lambda: _in_arithmetic(run, f, follow, args, options)]
@@ -121,7 +121,7 @@ def _in_arithmetic(run: Run, f: Any, follow: Follow, args: Any, options: dict[st
     if handler_of(f) is None or (args and _is_foreign(args[0]) and hasattr(args[0], _METHODS.get(f, f.__name__))):
         source = _source(f)
         return follow(source)(*args, **options) if source else call_compiled(run, f, *args, **options)
-    args, options = _each(run.adopted, _as_arrays(follow, (args, options)))
+    args, options = _each(run.adopted, _as_operands(follow, (args, options)))
     operands = (args, tuple(options.values()))
     domain = domain_of(operands) if holds_values(operands) else run.domain
     if args and f not in _OF_SEQUENCES and _is_an_array(args[0]):
@@ -135,12 +135,12 @@ def _is_foreign(x: Any) -> bool:
     return not is_known and not hasattr(type(x), "__array_ufunc__") and contains(x, depth=2)
 
 
-def as_array(follow: Follow, x: Any) -> Any:
+def as_operand(follow: Follow, x: Any) -> Any:
     return _exposed(follow, x) if _is_foreign(x) else x
 
 
-def _as_arrays(follow: Follow, operands: Any) -> Any:
-    return _each(lambda x: as_array(follow, x), operands)
+def _as_operands(follow: Follow, operands: Any) -> Any:
+    return _each(lambda x: as_operand(follow, x), operands)
 
 
 def _is_an_array(x: Any) -> bool:
@@ -227,7 +227,7 @@ def call_method(run: Run, method: Any, follow: Follow, /, *args: Any, **options:
     owner, name = method.__self__, method.__name__
     run.callee = ""
     if isinstance(owner, np.ufunc):
-        return _ufunc(run, owner, name, *_each(run.current, (_as_arrays(follow, args), options)))
+        return _ufunc(run, owner, name, *_each(run.current, (_as_operands(follow, args), options)))
     owner = _seen(run.current(owner))
     if isinstance(owner, list) or (holds_values(args) and name in ("dot", "clip", "searchsorted")):
         owner = numbers_in(run.domain, run.adopted(owner))
