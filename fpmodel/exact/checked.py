@@ -142,7 +142,7 @@ class CheckedMachine(ABC):
             return 0.0
         draw = draws.uniform(fl.key, index)
         lower, upper = fl.sub(draw, value, error), fl.add(draw, value, error)
-        if ratio.equal(lower, upper):
+        if ratio.alike(lower, upper):
             return lower
         # Every rounding boundary is a number of p + 1 bits. Is this exactly the nearest of them?
         boundary = nearest(value, fl.format.precision + 1)

@@ -40,7 +40,12 @@ def evaluate(name: str, rounding: Rounding, *operands: Data) -> Data:
             low, high = (rounding.apply("convert", np.asarray(y * (1 + e))) for e in (-trust, trust))
         result[...] = low
         is_undefined = np.isnan(y) & ~np.isinf(arrays[0])  # NumPy takes (-∞)^0.5 for a square root.
-        is_certain = (low == high) & (np.abs(y) > 1e-300) & (np.abs(y) < 1e300) & (trust < 1)
+        is_certain = (
+            ((low == high) | (np.isnan(low) & np.isnan(high)))
+            & (np.abs(y) > 1e-300)
+            & (np.abs(y) < 1e300)
+            & (trust < 1)
+        )
         open_ = np.flatnonzero(~(is_undefined | is_certain))
     is_random, known = MODES[rounding.mode].stochastic, dict[Any, ExactNumber]()
     flat = [each(ratio.exact, x.ravel()[open_]) for x in arrays]
@@ -128,7 +133,7 @@ def _entry(name: str, fl: InterpretedRounder, draw: int, xs: list[ExactNumber]) 
             value, error = to_scalar(y.mid()), to_scalar(y.rad())
             if error == 0:
                 return fl.convert(draw, value)
-            if ratio.equal(lower := fl.sub(draw, value, error), fl.add(draw, value, error)) and not y.contains(0):
+            if ratio.alike(lower := fl.sub(draw, value, error), fl.add(draw, value, error)) and not y.contains(0):
                 return lower
             if function.algebraic and y.rel_accuracy_bits() > AGREEMENT + 4 * p + 4 * sum(exponents):
                 return fl.convert(draw, nearest(value, p + 1))

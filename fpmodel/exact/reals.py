@@ -114,7 +114,7 @@ class Real:
         if not isinstance(value, Ratio):
             return fl.convert(draw, value)
         error = to_scalar(self.ball.rad())
-        if ratio.equal(lower := fl.sub(draw, value, error), fl.add(draw, value, error)):
+        if ratio.alike(lower := fl.sub(draw, value, error), fl.add(draw, value, error)):
             return lower
         if self.compare(real_of(boundary := nearest(value, fl.format.precision + 1))) == 0:
             return fl.convert(draw, boundary)

@@ -107,6 +107,11 @@ def equal(a: ExactNumber, b: ExactNumber) -> bool:
     return order(a, b) == 0 and (a == 0 or is_negative(a) == is_negative(b))
 
 
+def alike(a: ExactNumber, b: ExactNumber) -> bool:
+    """Are two rounded numbers the same? In some formats an overflow gives NaN."""
+    return equal(a, b) or (a != a and b != b)
+
+
 def is_negative(x: ExactNumber) -> bool:
     return x.n < 0 if isinstance(x, Ratio) else math.copysign(1, x) < 0
 

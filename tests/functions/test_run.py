@@ -552,3 +552,12 @@ def test_all_tools_take_the_same_code_and_sums():
 def test_a_seed_repeats_a_stochastic_run():
     first, second, third = (fp.run(stores, V, fp.Arithmetic("bf16", "stochastic", seed)) for seed in (1, 1, 2))
     assert np.array_equal(first, second) and not np.array_equal(first, third)
+
+
+@pytest.mark.parametrize("format", ["e4m3", fp.Format(50, emax=8, overflow="nan")])
+def test_a_function_that_overflows_to_nan(format):
+    def f(x):
+        return np.exp(x)
+
+    for options in ({}, {"only": f}):
+        assert np.isnan(fp.run(f, [7.0, 1], format, **options)).tolist() == [True, False]
