@@ -33,7 +33,7 @@ class Machine(Protocol):
 
 def allocate(rows: int, columns: int, planes: int, dtype: Any = np.float64) -> Work:
     """An uninitialised matrix."""
-    if np.dtype(dtype).hasobject or rows < 32:
+    if np.dtype(dtype) != np.float64 or rows < 32:
         return np.empty((planes, columns, rows), dtype).T
     # Columns start on cache lines, an odd number of them apart, so that they do not crowd into a few cache sets.
     height = (-(-rows // 8) | 1) * 8

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import functools
 from abc import ABC, abstractmethod
 from contextlib import AbstractContextManager, nullcontext
 from inspect import isfunction
@@ -12,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arithmetic.formats import Format
+from ..support.conversion import each
 from ..support.errors import InputError, InputTypeError, choice
 from .refusals import refusal
 
@@ -100,6 +102,40 @@ class Domain(ABC):
         for k in range(1, len(table)):
             out[k] = self.apply(operation, out[k - 1], table[k])
         return out
+
+    def ranks(self, data: NDArray[Any]) -> NDArray[Any]:
+        """Floats that are ordered as the numbers are, so that NumPy can search and sort them."""
+        if self.compiled:
+            return data
+        flat, result = data.ravel(), np.full(data.size, np.nan)
+        places = np.flatnonzero(self.order(flat, flat) == 0)
+        places = places[self._ascending(flat[places])]
+        result[places] = np.cumsum([0, *self.order(flat[places[1:]], flat[places[:-1]])][: len(places)])
+        return result.reshape(data.shape)
+
+    def _ascending(self, numbers: NDArray[Any]) -> NDArray[np.intp]:
+        """The order that sorts a vector without NaN."""
+        key = functools.cmp_to_key(lambda i, j: int(self.order(numbers[i : i + 1], numbers[j : j + 1])[0]))  # type: ignore[operator]
+        return np.array(sorted(range(len(numbers)), key=key), np.intp)
+
+    def sign_bits(self, data: NDArray[Any]) -> Any:
+        if self.compiled:
+            return np.signbit(data)
+        is_minus_zero = each(lambda x: type(x) is float and bool(np.signbit(x)), data).astype(bool)
+        return is_minus_zero | (self.order(self.operand(data), self.unrounded(0)) < 0)
+
+    def order_of_sizes(self, a: NDArray[Any], b: NDArray[Any]) -> NDArray[np.float64]:
+        """The sign of |a| - |b|, as for the choice of a pivot. It is no part of a trace."""
+        with np.errstate(all="ignore"):  # NumPy would report the flags that FLINT's own floats raise.
+            return self.order(a * a, b * b)
+
+    def chosen(self, ufunc: Any, *operands: NDArray[Any]) -> NDArray[Any] | None:
+        """`np.absolute`, `np.maximum` or `np.minimum`, if the domain takes it as an operation and not as a branch."""
+        return None
+
+    def product(self, A: NDArray[Any], B: NDArray[Any], summation: str) -> NDArray[Any] | None:
+        """A matrix product, if the domain takes this one as a whole and not term by term."""
+        return None
 
     def widened(self, format: Format | None) -> Domain:
         """The domain of an accumulator."""

@@ -52,9 +52,8 @@ class DomainMachine:
         return is_positive
 
     def order(self, A: Work, a: tuple[int, int], b: tuple[int, int]) -> int:
-        with np.errstate(all="ignore"):  # NumPy would report the flags that FLINT's own floats raise.
-            [sign] = self._domain.order(A[a] * A[a], A[b] * A[b])  # The squares are no part of a trace.
+        [sign] = self._domain.order_of_sizes(A[a], A[b])
         return LARGER if sign > 0 else EQUAL if sign == 0 else SMALLER
 
     def is_zero(self, A: Work, i: int, j: int) -> bool:
-        return not A[i, j, 0]
+        return bool(self._domain.order(A[i, j], self._domain.unrounded(0))[0] == 0)

@@ -85,6 +85,7 @@ class _Kernel:
         annotations = [p.annotation for p in inspect.signature(function).parameters.values()]
         self._leading = annotations.count(Operator)
         self._rest = tuple(map(_numba_type, annotations[self._leading :]))
+        self._dtype = None if self._leading else np.dtype(self._rest[0].dtype.name)  # Other entries are interpreted.
         self._compiled: dict[tuple[type, ...], Any] = {}
         self._call = _intrinsic(function, self._typer)
 
@@ -95,7 +96,7 @@ class _Kernel:
         return cpu_target.typing_context.resolve_value_type(self._call)
 
     def __call__(self, *args: Any) -> Any:
-        if not isinstance(args[0], tuple) and (self._leading or args[0].dtype == object):
+        if not isinstance(args[0], tuple) and (self._leading or args[0].dtype != self._dtype):
             return self._interpreted(*args)
         dispatcher = self._compiled.get(tuple(map(type, args[: self._leading])))
         return (dispatcher or self._load(tuple(map(numba.typeof, args[: self._leading]))))(*args)

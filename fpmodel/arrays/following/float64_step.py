@@ -58,12 +58,12 @@ def _flat(arrays: list[Any]) -> list[Any]:
     return [number for x in arrays for part in _parts(x) for number in part.ravel().tolist()]
 
 
-def _refilled(x: Any, supply: Iterator[Any], kind: type) -> list[NDArray[Any]]:
+def _refilled(x: Any, supply: Iterator[Any], kind: Any) -> list[NDArray[Any]]:
     return [np.fromiter(supply, kind, part.size).reshape(part.shape) for part in _parts(x)]
 
 
 def one_step(run: Run, f: Any, /, *args: Any, **options: Any) -> Any:
-    domain, kind, name = run.domain, float if run.domain.compiled else object, name_of(f)
+    domain, kind, name = run.domain, run.domain.boxed(0.0).dtype, name_of(f)
     owner = f.__self__ if inspect.ismethod(f) else f if inspect.isfunction(type(f).__call__) else None
     owner = None if isinstance(owner, type) else owner
     if contains(_outer_variables(f), run.has_written):

@@ -10,6 +10,7 @@ from ...arithmetic.formats import Format
 from ...support.conversion import as_data, published
 from ...support.frames import frames_within
 from ..domain import Domain, Sums
+from ..library.products import product_in
 from ..refusals import ACTIVE
 from ..rounded import RoundedDomain
 from .lines import Chosen, Selection
@@ -75,12 +76,16 @@ class MixedDomain(Domain):
         now = self._now()
         return self._stored(now.with_unrounded(operation, now.enter(data), constant))
 
+    def product(self, A: NDArray[Any], B: NDArray[Any], summation: str) -> NDArray[Any]:
+        now = self._now()
+        return self._stored(product_in(now, now.enter(A), now.enter(B), summation))
+
     def widened(self, format: Format | None) -> Domain:
         return self._now().widened(format)
 
     def relative(self, format: Format) -> Any:
         twin = self._default.relative(format)
-        twin._root = self
+        vars(twin).update(_root=self, decided=self.decided, named=self.named)
         return twin
 
     def order(self, a: NDArray[Any], b: NDArray[Any]) -> NDArray[np.float64]:

@@ -22,14 +22,18 @@ from .reductions import add_up, moved
 def _product(domain: Domain, A: NDArray[Any], B: NDArray[Any]) -> NDArray[Any]:
     """A matrix times a matrix. With an accumulator, the products are formed in it too."""
     wide, summation = domain.widened(domain.sums.accumulator), domain.sums.summation
-    A, B = moved(domain, wide, A), moved(domain, wide, B)
-    if isinstance(wide, RoundedDomain) and summation == "recursive" and (wide.fl.fused or len(A) * B.shape[1] > 1):
-        C = by_kernel(wide, direct.matmul_on, A, B, trap=False)
-    else:
+    return moved(wide, domain, product_in(wide, moved(domain, wide, A), moved(domain, wide, B), summation))
+
+
+def product_in(domain: Domain, A: NDArray[Any], B: NDArray[Any], summation: str) -> NDArray[Any]:
+    """A matrix times a matrix, both of this domain's numbers."""
+    if isinstance(domain, RoundedDomain) and summation == "recursive" and (domain.fl.fused or len(A) * B.shape[1] > 1):
+        return by_kernel(domain, direct.matmul_on, A, B, trap=False)
+    if (C := domain.product(A, B, summation)) is None:
         C = np.empty((len(A), B.shape[1]), A.dtype)
         for i, row in enumerate(A):
-            C[i] = add_up(wide, wide.apply("mul", row[:, None], B), summation)
-    return moved(wide, domain, C)
+            C[i] = add_up(domain, domain.apply("mul", row[:, None], B), summation)
+    return C
 
 
 def by_kernel(

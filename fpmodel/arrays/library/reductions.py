@@ -13,7 +13,6 @@ from ..domain import Domain, Sums, sums_of, unsupported
 from ..dtypes import is_inexact, typed
 from .dispatch import Unfit, numbers_in
 from .numpy_sums import sum_as_numpy
-from .sorting import ranks
 
 
 def _table(data: NDArray[Any], axis: Any, keepdims: bool) -> tuple[NDArray[Any], tuple[int, ...]]:
@@ -151,7 +150,7 @@ def _extreme(
     if initial is not None:
         limit = initial._data if hasattr(initial, "_domain") else domain.enter_limit(initial)
         table = np.concatenate([table, np.broadcast_to(limit, (1, table.shape[1]))])
-    return wrap(domain, table[search(ranks(domain, table), axis=0), np.arange(table.shape[1])].reshape(shape))
+    return wrap(domain, table[search(domain.ranks(table), axis=0), np.arange(table.shape[1])].reshape(shape))
 
 
 HANDLERS[np.max] = HANDLERS[np.amax] = HANDLERS[np.maximum, "reduce"] = partial(_extreme, np.argmax)

@@ -1,6 +1,5 @@
 """Sorting and searching. Equal numbers keep their order, which in NumPy may depend on the processor."""
 
-import functools
 import math
 from functools import partial
 from typing import Any
@@ -12,25 +11,10 @@ from numpy.typing import NDArray
 from ..array import HANDLERS, Value, handles, unwrap, wrap
 from ..domain import Domain
 from .dispatch import Unfit, numbers_in
-from .ufuncs import is_nan
-
-
-def ranks(domain: Domain, data: NDArray[Any]) -> NDArray[Any]:
-    """Floats that are ordered as the numbers are, so that NumPy can search and sort them."""
-    if domain.compiled:
-        return data
-    flat, result = data.ravel(), np.full(data.size, np.nan)
-
-    def order(i: int, j: int) -> int:
-        return int(domain.order(flat[i : i + 1], flat[j : j + 1])[0])
-
-    places = sorted(np.flatnonzero(~is_nan(domain, flat)).tolist(), key=functools.cmp_to_key(order))
-    result[places] = np.cumsum([i > 0 and order(places[i - 1], j) != 0 for i, j in enumerate(places)])
-    return result.reshape(data.shape)
 
 
 def _search(function: Any, domain: Domain, a: Value, *args: Any, **options: Any) -> Any:
-    return domain.decided(function(ranks(domain, a._data), *args, **options))
+    return domain.decided(function(domain.ranks(a._data), *args, **options))
 
 
 HANDLERS.update({function: partial(_search, function) for function in (np.argmax, np.argmin)})
@@ -41,14 +25,14 @@ def _sort(
     domain: Domain, a: Value, axis: int | None = -1, kind: Any = None, order: None = None, *, stable: Any = None
 ) -> Any:
     data = a._data.ravel() if axis is None else a._data
-    return wrap(domain, np.take_along_axis(data, np.argsort(ranks(domain, data), axis, "stable"), axis))
+    return wrap(domain, np.take_along_axis(data, np.argsort(domain.ranks(data), axis, "stable"), axis))
 
 
 @handles(np.argsort)
 def _argsort(
     domain: Domain, a: Value, axis: int | None = -1, kind: Any = None, order: None = None, *, stable: Any = None
 ) -> Any:
-    return domain.decided(np.argsort(ranks(domain, a._data), axis, "stable"))
+    return domain.decided(np.argsort(domain.ranks(a._data), axis, "stable"))
 
 
 def _partition(
@@ -63,7 +47,7 @@ HANDLERS.update({np.partition: partial(_partition, _sort), np.argpartition: part
 
 def _common_ranks(domain: Domain, a: Any, b: Any) -> tuple[NDArray[Any], NDArray[Any]]:
     a, b = unwrap(domain, a), unwrap(domain, b)
-    both = ranks(domain, np.append(a, b))
+    both = domain.ranks(np.append(a, b))
     return both[: a.size].reshape(a.shape), both[a.size :].reshape(b.shape)
 
 
@@ -76,12 +60,12 @@ HANDLERS.update({function: partial(_by_ranks, function) for function in (np.sear
 
 @handles(np.lexsort)
 def _lexsort(domain: Domain, keys: Any, axis: int = -1) -> Any:
-    return domain.decided(np.lexsort([ranks(domain, k._data) if isinstance(k, Value) else k for k in keys], axis))
+    return domain.decided(np.lexsort([domain.ranks(k._data) if isinstance(k, Value) else k for k in keys], axis))
 
 
 @handles(np.unique)
 def _unique(domain: Domain, ar: Value, return_index: bool = False, *args: Any, **options: Any) -> Any:
-    _, first, *more = np.unique(ranks(domain, ar._data), True, *args, **options)
+    _, first, *more = np.unique(domain.ranks(ar._data), True, *args, **options)
     found = wrap(domain, np.take(ar._data, domain.decided(first), options.get("axis")))
     return (found, *[first] * bool(return_index), *more) if more or return_index else found
 

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...exact.elementary import FUNCTIONS
-from ...support.conversion import each
 from ..array import HANDLERS, Value, handles, holds_values, unwrap, wrap
 from ..domain import Domain
 from .dispatch import numbers_in
@@ -91,15 +90,8 @@ def is_nan(domain: Domain, data: NDArray[Any]) -> Any:
     return compare(domain, np.not_equal, data, data)
 
 
-def _sign_bits(domain: Domain, data: NDArray[Any]) -> Any:
-    if domain.compiled:
-        return np.signbit(data)
-    is_minus_zero = each(lambda x: type(x) is float and bool(np.signbit(x)), data).astype(bool)
-    return is_minus_zero | compare(domain, np.less, data, domain.unrounded(0))
-
-
 HANDLERS[np.isnan] = lambda domain, a: domain.decided(is_nan(domain, a._data))
-HANDLERS[np.signbit] = lambda domain, a: domain.decided(_sign_bits(domain, a._data))
+HANDLERS[np.signbit] = lambda domain, a: domain.decided(domain.sign_bits(a._data))
 HANDLERS[np.isinf] = lambda domain, a: abs(a) == np.inf
 HANDLERS[np.isfinite] = lambda domain, a: abs(a) < np.inf
 
@@ -107,13 +99,14 @@ HANDLERS[np.isfinite] = lambda domain, a: abs(a) < np.inf
 @handles(np.absolute, np.fabs)
 def _absolute(domain: Domain, a: Value) -> Any:
     data = a._data
-    return wrap(domain, np.abs(data) if domain.compiled else _negated_where(domain, _sign_bits(domain, data), data))
+    result = np.abs(data) if domain.compiled else domain.chosen(np.absolute, data)
+    return wrap(domain, _negated_where(domain, domain.sign_bits(data), data) if result is None else result)
 
 
 @handles(np.copysign)
 def _copysign(domain: Domain, a: Any, b: Any) -> Any:
     a, b = np.broadcast_arrays(unwrap(domain, a), unwrap(domain, b))
-    return wrap(domain, _negated_where(domain, _sign_bits(domain, a) != _sign_bits(domain, b), a))
+    return wrap(domain, _negated_where(domain, domain.sign_bits(a) != domain.sign_bits(b), a))
 
 
 def _negated_where(domain: Domain, mask: Any, data: NDArray[Any]) -> NDArray[Any]:
@@ -158,6 +151,8 @@ def _extreme(ufunc: Any, domain: Domain, a: Any, b: Any) -> Any:
     a, b = _limit(domain, a), _limit(domain, b)
     if domain.compiled:
         return wrap(domain, domain.enter(ufunc(a, b)))
+    if ufunc in (np.maximum, np.minimum) and (result := domain.chosen(ufunc, a, b)) is not None:
+        return wrap(domain, result)
     first_wins = compare(domain, np.greater_equal if ufunc in (np.maximum, np.fmax) else np.less_equal, a, b)
     return wrap(domain, np.where(first_wins | is_nan(domain, a if ufunc in (np.maximum, np.minimum) else b), a, b))
 
