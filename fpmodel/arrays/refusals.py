@@ -44,6 +44,13 @@ class TooLong(InputError):
     """A trace has reached its limit."""
 
 
+def too_long(limit: int) -> TooLong:
+    return TooLong(
+        f"The run takes more than {limit:,} operations, the limit of a trace. Use a smaller input, or raise limit= "
+        "(--limit)."
+    )
+
+
 class _Active(threading.local):
     run: Any = None  # the `Run` that this thread is in
 

@@ -2,7 +2,7 @@
 
 import itertools
 import linecache
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
 from types import CodeType
@@ -11,18 +11,20 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from fpmodel_kernels.tape import STEEP
+
 from ..arithmetic.formats import Format
 from ..arithmetic.interpreted import InterpretedRounder
 from ..exact import reals
 from ..exact.elementary import FUNCTIONS
 from ..exact.reals import ZERO, Real, real_of
 from ..support import ratio
-from ..support.conversion import each
+from ..support.conversion import as_data, each
 from ..support.frames import calling_frame
 from .domain import Domain, Sums
 from .dtypes import holds
 from .exact import ExactDomain
-from .refusals import TooLong
+from .refusals import too_long
 
 # A sparse vector.
 Vector = dict[int, Real]
@@ -63,7 +65,8 @@ class Node(Real):
 class TracedDomain(ExactDomain):
     """Given a format, it also records the constants that the format would round, and the casts to other formats.
 
-    Without one, `np.finfo` has the format that is `described`.
+    Without one, `np.finfo` has the format that is `described`. With one, `STEEP` stands for an infinite slope, and
+    `is_steep` says that it has.
     """
 
     def __init__(
@@ -84,6 +87,8 @@ class TracedDomain(ExactDomain):
         self._sites: dict[Any, Site] = {}
         self._held: Site | None = None
         self._weight: Real | None = None
+        self.is_steep = False
+        self.watcher: Callable[[int], None] = lambda operations: None
 
     def relative(self, format: Format) -> Self:
         twin, own = super().relative(format), self.root.format
@@ -117,6 +122,10 @@ class TracedDomain(ExactDomain):
     def inputs(self, values: NDArray[Any]) -> NDArray[Any]:
         return each(lambda x: self._record(real_of(x), "input", (), None, True), values)
 
+    def enter(self, x: Any) -> NDArray[Any]:
+        self._check(as_data(x, "An operand").size if self._rounder else 0)
+        return super().enter(x)
+
     def enter_scalar(self, x: Any) -> Any:
         value = real_of(x)
         if self._rounder is None or type(value.ball) is float:
@@ -131,6 +140,7 @@ class TracedDomain(ExactDomain):
         return each(real_of, np.asarray(x))
 
     def apply(self, operation: str, *operands: NDArray[Any]) -> NDArray[Any]:
+        self._check(np.broadcast(*operands).size)
         self._held = self.site()
         try:
             return super().apply(operation, *operands)
@@ -154,12 +164,15 @@ class TracedDomain(ExactDomain):
         node = self._seen[key] = self._record(value, operation, operands, site, varies)
         return node
 
-    def _record(self, value: Real, operation: str, operands: Any, site: Site | None, varies: bool) -> Node:
-        if len(self.nodes) >= self._limit:
-            self.root.escape = self.root.escape or TooLong(
-                f"The run takes more than {self._limit:,} operations, the limit of a trace. Use a smaller input."
-            )
+    def _check(self, operations: int) -> None:
+        if operations > self._limit:
+            self.root.escape = self.root.escape or too_long(self._limit)
             raise self.root.escape
+
+    def _record(self, value: Real, operation: str, operands: Any, site: Site | None, varies: bool) -> Node:
+        self._check(len(self.nodes) + 1)
+        if len(self.nodes) % 4096 == 0:
+            self.watcher(len(self.nodes))
         node = Node(value.ball, value.residue)
         node.index, node.operation, node.operands, node.site, node.varies = (
             len(self.nodes),
@@ -202,6 +215,13 @@ class TracedDomain(ExactDomain):
             self.decisions.append((self.site(), np.array(outcome)))
         return outcome
 
+    def slopes(self, node: Node) -> tuple[Real, ...]:
+        found = slopes(node)
+        if self._rounder is None or all(type(slope.ball) is not float for slope in found):
+            return found
+        self.is_steep = True
+        return tuple(slope if slope.is_finite() else real_of(STEEP) for slope in found)
+
     def sensitivities(self, outputs: Sequence[Real], seeds: Sequence[Vector] | None = None) -> list[Vector]:
         """For each node, how the outputs move when it is multiplied by 1 + δ, per δ, by reverse differentiation.
 
@@ -214,7 +234,7 @@ class TracedDomain(ExactDomain):
         for node in reversed(self.nodes):
             adjoint = adjoints[node.index]
             if adjoint and node.operands:
-                for operand, slope in zip(node.operands, slopes(node), strict=True):
+                for operand, slope in zip(node.operands, self.slopes(node), strict=True):
                     # An infinite slope at an exact zero, as of its root, is of no weight: 0 is not rounded.
                     if type(operand) is Node and (operand or type(slope.ball) is not float):
                         accumulate(adjoints[operand.index], slope, adjoint)
