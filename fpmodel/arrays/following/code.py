@@ -18,6 +18,7 @@ from ..domain import Domain, unsupported
 from ..dtypes import typed
 from ..nested import PLAIN, contains, replacing
 from ..refusals import Escape, NotACount, TooLong
+from .journal import Generators
 from .state import InFloat64, running
 
 T = TypeVar("T")
@@ -42,6 +43,7 @@ class Code:
     integers: tuple[int, ...] = ()
     as_written: bool = False
     is_whole: bool = False
+    generators: Generators = field(default_factory=Generators)
 
     def arguments(self, numbers: Sequence[Any]) -> tuple[Any, ...]:
         supply, count = iter(numbers), len(numbers) + len(self.constants)
@@ -52,6 +54,7 @@ class Code:
         with running(domain) as run:
             arguments = self.arguments(numbers)
             run.base, run.in_float64, run.is_whole = sys._getframe(), self.in_float64, self.is_whole
+            run.generators = self.generators
             run.integers = [arguments[k] for k in self.integers]
             run.has_reals = len(numbers) > len(self.integers)
             try:

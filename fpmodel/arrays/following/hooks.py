@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import operator
+import random
 import sys
 from collections import deque
 from collections.abc import Iterator
@@ -153,6 +154,8 @@ def _built_in_method(run: Run, f: Any) -> Any:
     owner = f.__self__
     if isinstance(owner, np.ndarray | np.generic | np.ufunc):
         return partial(numpy_calls.call_method, run, f, followed)
+    if type(owner) is random.Random:
+        run.generators.meet(owner, run)
     if owner is np.ndarray:  # It makes an array of a subclass, which cannot hold our numbers.
         return partial(numpy_calls.call_compiled, run, f)
     if isinstance(owner, list | deque | dict) and f.__name__ in _CHANGES:

@@ -5,9 +5,12 @@ been given one is put back as it was, with its lists and its owner, so that flag
 list is usually a log: it keeps its entries, as plain numbers.
 """
 
+import random
 import sys
+import weakref
 from collections import deque
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -74,6 +77,35 @@ class Journal:
                     holder[k] = replacing(lambda x: x._domain.values(x._data)[()] if _is_of_a_run(x) else x, item)
 
 
+class Generators:
+    """The random generators that code draws from. If it `rewinds` them, all runs of the code draw the same numbers."""
+
+    def __init__(self, rewinds: bool = False) -> None:
+        self._rewinds = rewinds
+        self._first: dict[int, tuple[Any, dict[Any, Any]]] = {}
+        self._last_run: dict[int, weakref.ref[Any]] = {}
+
+    def meet(self, generator: Any, run: Any) -> None:
+        """The run is about to draw."""
+        key = id(generator)
+        if self._rewinds and key not in self._first:
+            self._first[key] = generator, _state(generator)
+        elif not self._rewinds or self._last_run[key]() is run:
+            return
+        _restore(*self._first[key])
+        self._last_run[key] = weakref.ref(run)
+
+    @contextmanager
+    def kept(self) -> Iterator[None]:
+        """For runs that are made later, when the user may have drawn more."""
+        states = [(generator, _state(generator)) for generator, _ in self._first.values()]
+        try:
+            yield
+        finally:
+            for generator, state in states:
+                _restore(generator, state)
+
+
 def _is_of_a_run(x: Any) -> bool:
     return isinstance(x, Value) and x._domain.sealed
 
@@ -85,6 +117,8 @@ def _state(holder: Any) -> dict[Any, Any]:
         return {"state": holder.bit_generator.state}
     if isinstance(holder, np.random.RandomState):
         return {"state": holder.get_state(legacy=False)}
+    if type(holder) is random.Random:
+        return {"state": holder.getstate()}
     return dict(holder) if isinstance(holder, dict) else attributes(holder)
 
 
@@ -100,6 +134,8 @@ def _restore(holder: Any, before: Any) -> None:
         holder.bit_generator.state = before["state"]
     elif isinstance(holder, np.random.RandomState):
         holder.set_state(before["state"])
+    elif type(holder) is random.Random:
+        holder.setstate(before["state"])
     else:
         for key in _changes(before, _state(holder)):
             _put(holder, key, before.get(key, _ABSENT))

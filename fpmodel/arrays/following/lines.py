@@ -60,7 +60,7 @@ def _statements(source: str) -> dict[int, Span]:
     return found
 
 
-def _code_of(function: Any) -> CodeType | None:
+def code_of(function: Any) -> CodeType | None:
     """That of the function which the user wrote, under any wrappers."""
     for _ in range(16):
         inner = next(filter(callable, (getattr(function, name, None) for name in _WRAPPED)), None)
@@ -73,9 +73,9 @@ def _code_of(function: Any) -> CodeType | None:
 def selection(line: Any, function: Any) -> Selection:
     """From a number in the function's file, "file.py:12", a step of a diagnosis, or a function."""
     if callable(line) or isinstance(line, property):
-        if (code := _code_of(line)) is None:
+        if (code := code_of(line)) is None:
             raise InputError(f"{getattr(line, '__name__', line)} has no lines, as it is not written in Python.")
-        return Selection(code.co_name, code.co_filename, code.co_firstlineno, _last_line(code), code.co_qualname)
+        return Selection(code.co_name, code.co_filename, code.co_firstlineno, last_line(code), code.co_qualname)
     if hasattr(line, "file") and hasattr(line, "line"):
         return Selection(f"line {line.line}", line.file, line.line, line.line)
     if isinstance(line, str):
@@ -87,13 +87,13 @@ def selection(line: Any, function: Any) -> Selection:
         line = int(digits)
     if isinstance(line, bool) or not hasattr(line, "__index__"):
         raise InputTypeError(f"A line is a number, 'file.py:12', a step of a diagnosis or a function, not {line!r}.")
-    if (code := _code_of(function)) is None:
+    if (code := code_of(function)) is None:
         raise InputError(f"Line {line} is in no file, as the function is not written in Python. Give 'file.py:{line}'.")
     return _checked(Selection(f"line {line}", code.co_filename, int(line), int(line)))
 
 
-def _last_line(code: CodeType) -> int:
-    inner = (_last_line(x) for x in code.co_consts if isinstance(x, CodeType))
+def last_line(code: CodeType) -> int:
+    inner = (last_line(x) for x in code.co_consts if isinstance(x, CodeType))
     return max(code.co_firstlineno, *(line or 0 for *_, line in code.co_lines()), *inner)
 
 

@@ -262,6 +262,7 @@ def call_compiled(run: Run, f: Any, /, *args: Any, **options: Any) -> Any:
 def call_random(run: Run, f: Any, /, *args: Any, **options: Any) -> Any:
     """A method of a random generator. Those that only pick entries must see an array: they treat others as lists."""
     run.journal.note(f.__self__)
+    run.generators.meet(f.__self__, run)
     if args and f.__name__ in ("shuffle", "permutation", "permuted", "choice"):
         a = run.adopted(args[0])
         if isinstance(a, Array) and not contains((args[1:], options)):

@@ -18,7 +18,7 @@ from ..array import Array
 from ..domain import Domain
 from ..dtypes import complex_of, is_inexact, typed
 from ..refusals import ACTIVE, NotACount
-from .journal import Journal
+from .journal import Generators, Journal
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ class Run:
     """
 
     def __init__(self, domain: Domain) -> None:
-        self.domain, self.journal = domain, Journal()
+        self.domain, self.journal, self.generators = domain, Journal(), Generators()
         self.base: FrameType | None = None
         self.in_float64, self.integers, self.callee, self.is_whole = InFloat64(), list[Any](), "", False
         self.has_reals = False  # Not all arguments are among the `integers`.
