@@ -16,7 +16,7 @@ with _default_mode():  # Constants are parsed and computed on import.
     from .arrays.creation import array
     from .functions.algorithm import Algorithm, Estimate
     from .functions.diagnose import diagnose
-    from .functions.diagnosis import Diagnosis, Exposure, Step
+    from .functions.diagnosis import Diagnosis, Exposure, Place, Share, Step
     from .functions.run import run
     from .functions.search import Search, search
     from .linalg.backward import BackwardError, backward_error
@@ -65,11 +65,13 @@ __all__ = [
     "NotPositiveDefinite",
     "NotSymmetric",
     "Perturbed",
+    "Place",
     "Problem",
     "RangeOverflow",
     "Refinement",
     "Scalar",
     "Search",
+    "Share",
     "SingularMatrix",
     "Solution",
     "Step",

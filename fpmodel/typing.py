@@ -19,6 +19,7 @@ Attributes:
     Inputs: What a stage takes: a number, an array, or a tuple of those for several arguments.
     Line: A number in the function's file, "file.py:12", a step of a diagnosis, or a function for all of its lines.
     Float64Calls: Functions, or their names, for `in_float64`.
+    Measure: "mixed", "componentwise" or "normwise".
     Perturbation: "round", "random" or "worst".
     SubjectLike: What a sweep runs on: a `ProblemLike`, a pair (A, b), or a pair (`Algorithm`, x) or (function, x).
     OneOrMore: `OneOrMore[T]` is one T, or any iterable of them.
@@ -34,6 +35,7 @@ from .arrays.domain import Summation
 from .arrays.following.float64_step import Float64Calls
 from .arrays.stages import Inputs, Stage
 from .functions.algorithm import Perturbation
+from .functions.diagnosis import Measure
 from .functions.run import Line
 from .linalg.lu import Pivoting
 from .problems.load import ProblemLike, RhsLike
@@ -56,6 +58,7 @@ __all__ = [
     "FormatLike",
     "Inputs",
     "Line",
+    "Measure",
     "MethodLike",
     "NumbersLike",
     "OneOrMore",

@@ -17,7 +17,7 @@ GROUPS = {
     "Comparing": "compare Comparison Bound Perturbed Solution Method",
     "Refinement": "refine Refinement Course Iterate",
     "Sweeps": "sweep Sweep load_sweep",
-    "Your own code": "run diagnose Diagnosis Step Exposure search Search Algorithm Estimate",
+    "Your own code": "run diagnose Diagnosis Place Step Exposure Share search Search Algorithm Estimate",
     "Matrices": "load Problem",
     "Errors": "InputError Breakdown RangeOverflow ZeroPivot SingularMatrix NotSymmetric NotPositiveDefinite "
     "LostDefiniteness",

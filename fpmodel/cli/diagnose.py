@@ -13,6 +13,9 @@ from ..report.strict_json import jsonable, to_json
 from ..support.errors import InputError
 from . import options, script
 
+_THRESHOLD = "The largest amplification that is stable. By default 100, or less in a narrow format."
+_EXACT = "Exact figures, or estimates from probes. By default small runs get exact ones."
+
 
 def diagnose(
     function: script.Function,
@@ -23,14 +26,16 @@ def diagnose(
     search: Annotated[bool, typer.Option("--search", help="First look for a worse input, from this one.")] = False,
     bounds: Annotated[str | None, typer.Option(metavar="LOW:HIGH", help="Search only between these.")] = None,
     budget: Annotated[int | None, typer.Option(help="The most evaluations of the search.")] = None,
-    threshold: Annotated[float, typer.Option(help="The largest amplification that is stable.")] = model.THRESHOLD,
-    limit: Annotated[int, typer.Option(help="The most operations that are traced.")] = model.MOST_OPERATIONS,
+    threshold: Annotated[float | None, typer.Option(help=_THRESHOLD)] = None,
+    limit: Annotated[int | None, typer.Option(help="The most operations that are traced.")] = None,
+    measure: Annotated[options.Choice, typer.Option(help="One of mixed, componentwise, normwise.")] = "mixed",
+    exact: Annotated[bool | None, typer.Option("--exact/--estimate", help=_EXACT, show_default=False)] = None,
     summation: script.Summation = "recursive",
     accumulator: script.Accumulator = None,
     in_float64: script.InFloat64 = None,
     json: options.Json = False,
 ) -> None:
-    """Find the line that makes a NumPy function unstable."""
+    """Find the line that makes a NumPy function unstable, and a cure."""
     fl, found = Arithmetic(format, rounding, seed), None
     if not search and (bounds or budget):
         raise InputError("--bounds and --budget belong to --search.")
@@ -40,7 +45,7 @@ def diagnose(
             limits = None if bounds is None else [float(value(side)) for side in bounds.split(":")]
             found = searching.search(chosen, x, fl, bounds=limits, budget=budget, seed=seed or 0, **how)
             x = found.x
-        d = model.diagnose(chosen, x, fl, threshold=threshold, limit=limit, **how)
+        d = model.diagnose(chosen, x, fl, threshold=threshold, limit=limit, measure=measure, exact=exact, **how)
     if json:
         print(to_json(jsonable(d) | ({"search": found} if found else {})))
     else:

@@ -1,22 +1,26 @@
-"""The model at every intermediate at once: which step of a function makes it unstable?"""
+"""Is a function stable at an input? If not, which line is to blame, and what cures it?"""
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
-from typing import Any
+from typing import Any, get_args
 
-from ..arithmetic.fl import ArithmeticLike, as_arithmetic
+import numpy as np
+
+from ..arithmetic.fl import ArithmeticLike, as_arithmetic, replay
 from ..arithmetic.formats import FormatLike
 from ..arrays.domain import Summation, sums_of
 from ..arrays.following.code import Code, attempt
 from ..arrays.following.float64_step import Float64Calls, in_float64_of
+from ..arrays.following.journal import Generators
+from ..arrays.nested import replacing
 from ..arrays.stages import Inputs
-from ..support.errors import InputError, InputTypeError, integer
+from ..support.errors import InputError, InputTypeError, choice, flag, integer
 from ..support.host_mode import in_default_mode
-from .diagnosis import Diagnosis
-
-THRESHOLD = 100.0
-MOST_OPERATIONS = 1_000_000
+from ..support.progress import Progress
+from .diagnosing.subject import Subject
+from .diagnosis import Diagnosis, Measure
 
 
 @in_default_mode
@@ -25,40 +29,58 @@ def diagnose(
     x: Inputs,
     fl: ArithmeticLike = "fp64",
     *,
-    threshold: float = THRESHOLD,
-    limit: int = MOST_OPERATIONS,
+    threshold: float | None = None,
+    limit: int | None = None,
+    measure: Measure = "mixed",
+    exact: bool | None = None,
     summation: Summation = "recursive",
     accumulator: FormatLike | None = None,
     in_float64: Float64Calls = (),
 ) -> Diagnosis:
-    """Find the step that makes a NumPy function unstable at one input.
+    """Tell whether a NumPy function is stable at one input, and if not, which line is to blame and what cures it.
 
-    The function is traced in exact arithmetic, and differentiation tells what each of its roundings does to the result.
+    Differentiation tells what each rounding could do to the result, and a full run tells what all of them really do.
 
     Args:
         function: Any code that `run` takes. It is called several times.
         x: A number or an array. A tuple is several arguments.
         fl: The arithmetic: a name such as "fp16", a number of bits, a NumPy dtype or a `Format`, each of which rounds
             to nearest; or an `Arithmetic`, which has its own rounding.
-        threshold: The largest amplification that counts as stable.
-        limit: The most operations that are traced. A longer run is refused.
+        threshold: The largest amplification that counts as stable. By default 100, or u^(-1/3) if that is less.
+        limit: The most operations that are traced, by default 5,000,000, or 1,000,000 for exact figures. A large matrix
+            product counts one for each entry of its factors and its result. A longer run is refused.
+        measure: "componentwise" judges each output against itself, and "normwise" against the largest of its array.
+            "mixed" does the second only for outputs that are negligible or cancel.
+        exact: True asks for exact figures, and False for estimates from probes. By default small runs get exact ones.
         summation: "recursive", "pairwise", "compensated" or "numpy", as for `array`.
         accumulator: A format in which sums, and the products in them, are formed before they are rounded back.
         in_float64: Functions, or their names, that are each computed in float64 and rounded once, as for `run`.
 
     Returns:
-        A `Diagnosis`, which prints as a table of the worst lines.
+        A `Diagnosis`, which prints as the verdict, the source with each line's share of the error, and the worst steps.
 
     >>> d = fp.diagnose(lambda x: np.log(1 + x) ** 2, 1e-10, "fp64")
-    >>> print(d.stable, d.steps[0].operation, f"{d.steps[0].amplification:.2g}", round(d.condition))
-    False add 6.7e+09 2
+    >>> print(d.stable, d.blame, d.steps[0].operation, f"{d.steps[0].amplification:.2g}", round(d.condition))
+    False step add 6.7e+09 2
     """
-    from .amplification import diagnosis
+    from .diagnosing.verdict import diagnosis
 
     if not callable(function):
         raise InputTypeError(f"Expected a function, not {type(function).__name__}.")
-    if not threshold > 0:
+    if threshold is not None and not threshold > 0:
         raise InputError(f"The threshold must be positive, not {threshold}.")
-    fl, limit = as_arithmetic(fl), integer("The limit", limit, least=1)
-    sums, code = sums_of(summation, accumulator, dtype_converts=True), Code(function, in_float64_of(in_float64))
-    return attempt(lambda stages, x: diagnosis(stages[0], x, fl, sums, float(threshold), limit), [code], x)
+    fl, sums = replay(as_arithmetic(fl)), sums_of(summation, accumulator, dtype_converts=True)
+    options: dict[str, Any] = {
+        "given_threshold": None if threshold is None else float(threshold),
+        "limit": None if limit is None else integer("The limit", limit, least=1),
+        "measure": choice("measure", measure, get_args(Measure)),
+        "exact": None if exact is None else flag("exact", exact),
+    }
+    code = Code(function, in_float64_of(in_float64), generators=Generators(rewinds=True))
+    x = replacing(
+        copy.deepcopy, x, (np.ndarray, list)
+    )  # The cure is sought later, when the caller may have changed it.
+    with Progress() as progress:
+        return attempt(
+            lambda stages, x: diagnosis(Subject(stages[0], x, fl, sums, progress=progress, **options)), [code], x
+        )

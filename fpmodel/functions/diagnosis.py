@@ -1,15 +1,27 @@
 """A diagnosis: its steps, and its page."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any, Generic, Literal, NamedTuple, TypeAlias, TypeVar
 
 from ..arithmetic.formats import Format
 from ..report.page import Page, Shown, Table, scientific
 from ..report.spelling import Spelled
 from ..support.magnitudes import show
 
+T = TypeVar("T")
+
+Measure: TypeAlias = Literal["mixed", "componentwise", "normwise"]
+Blame: TypeAlias = Literal["step", "range", "accumulation", "branch", "conditioning"]
+
 _SHOWN = 10
+_MEASURES = {
+    "mixed": "Errors are componentwise, but an output that is negligible or cancels is judged against its array.",
+    "componentwise": "Errors are componentwise: each output is judged against itself.",
+    "normwise": "Errors are normwise: each output is judged against the largest of its array.",
+}
 
 
 @dataclass(frozen=True)
@@ -61,6 +73,48 @@ class Step(Place):
     exposed_by: Exposure | None
 
 
+@dataclass(frozen=True)
+class Share(Spelled):
+    """The part of the full run's error that the roundings of one line have caused.
+
+    Attributes:
+        file: Its file. It is empty for the rounding of the inputs.
+        line: Its number, or 0 for the inputs.
+        source: Its text.
+        share: A number from 0 to 1.
+    """
+
+    file: str
+    line: int
+    source: str
+    share: float
+
+
+class Later(NamedTuple):
+    """In place of a field's value: it is computed when it is first read."""
+
+    compute: Callable[[], Any]
+
+
+class _Field(Generic[T]):
+    """A field of a dataclass that may be given as `Later`."""
+
+    def __init__(self, default: T) -> None:
+        self._default = default
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, instance: object, owner: type | None = None) -> T:
+        stored = getattr(instance, "__dict__", {})
+        if isinstance(value := stored.get(self._name, self._default), Later):
+            value = stored[self._name] = value.compute()
+        return value  # type: ignore[no-any-return]
+
+    def __set__(self, instance: object, value: T | Later) -> None:
+        vars(instance)[self._name] = value
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Diagnosis(Shown):
     """What `diagnose` returns.
@@ -68,30 +122,57 @@ class Diagnosis(Shown):
     Attributes:
         format: The format of the arithmetic.
         u: Its unit roundoff.
-        stable: Whether no step's amplification exceeds the threshold at this input.
+        stable: Whether no step is critical at this input, and small changes of the inputs and outputs explain the error
+            of the full run.
+        blame: The kind of cause: "step", "range", "accumulation" or "branch". If it is stable, "conditioning" or None.
+        place: The `Place` that is blamed, or None.
+        verdict: The conclusion in sentences, with the cure.
+        cure: Arguments with which `run` has given a good result. None if none are needed, or none were found. It is
+            sought when it or the verdict is first read, in at most 60 runs.
         threshold: The largest amplification that counts as stable.
         amplification: That of the worst step.
+        actual_amplification: The same measure for the whole error of the full run. It is a lower estimate.
         condition: The relative condition number of the function itself.
+        measure: What the error of an output is relative to: "mixed", "componentwise" or "normwise".
         predicted_digits: An estimate of the correct decimal digits, from the exact run.
-        actual_digits: The correct digits of a full run.
+        actual_digits: The correct digits of a full run, in its worst output.
+        normwise_digits: The same, with each output judged against the largest of its array.
+        estimated: Whether the figures are estimates from probes, as they are for a large run.
         operations: The roundings that were counted.
         steps: A `Step` for each line, worst first.
-        verdict: The conclusion in sentences.
+        shares: A `Share` for each line that adds to the error of the full run, largest first.
         warnings: Where the full run departs from first order: a branch, an overflow, an underflow.
     """
 
     format: Format
     u: float
     stable: bool
+    blame: Blame | None = None
+    place: Place | None = None
+    verdict: _Field[str] = _Field("")
+    cure: _Field[dict[str, Any] | None] = _Field(None)
     threshold: float
     amplification: float
+    actual_amplification: float | None = None
     condition: float
+    measure: Measure = "mixed"
     predicted_digits: float
     actual_digits: float
+    normwise_digits: float | None = None
+    estimated: bool = False
     operations: int
     steps: tuple[Step, ...]
-    verdict: str
+    shares: tuple[Share, ...] = ()
     warnings: tuple[str, ...]
+    _listing: tuple[tuple[str, int, str], ...] = field(default=(), compare=False)
+    _outputs: int = field(default=1, compare=False)
+
+    def __hash__(self) -> int:
+        return hash((self.format, self.steps))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The search for a cure needs the user's function, which may not pickle."""
+        return {name: getattr(self, name) for name in vars(self)}
 
     def _page(self) -> Page:
         return page(self)
@@ -107,15 +188,33 @@ def page(d: Diagnosis) -> Page:
         ]
         for step in d.steps[:_SHOWN]
     ]
-    predicted, actual = ("all" if x == math.inf else f"{x:.1f}" for x in (d.predicted_digits, d.actual_digits))
+    predicted, actual, normwise = (
+        "all" if x == math.inf else f"{x or 0:.1f}" for x in (d.predicted_digits, d.actual_digits, d.normwise_digits)
+    )
+    is_array = d._outputs > 1
     return [
         d.verdict,
+        _listing(d),
         Table(["line", "amplification", "backward", "forward", "step", "in"], rows, "<>>><<") if rows else "",
         f"{len(d.steps) - _SHOWN} more lines amplify less." * (len(d.steps) > _SHOWN),
         f"Condition number: {show(d.condition)}. Roundings: {d.operations}. Correct digits in {d.format.name} "
-        f"(u = {scientific(d.u)}): {predicted} predicted, {actual} in a full run.",
+        f"(u = {scientific(d.u)}): {predicted} predicted, {actual} in a full run"
+        + f", or {normwise} normwise" * (is_array and normwise != actual)
+        + "."
+        + f" {_MEASURES[d.measure]}" * is_array
+        + " The amplifications, the condition and the prediction are estimates from probes." * d.estimated,
         d.warnings,
     ]
+
+
+def _listing(d: Diagnosis) -> Table | str:
+    """The source, with each line's share of the error beside it."""
+    shares, rows, file = {(x.file, x.line): x.share for x in d.shares}, [], ""
+    for path, line, text in d._listing:
+        share, label = shares.get((path, line), 0), f"{Path(path).name}:" * (path != file) + str(line or "")
+        rows.append(["" if not share else "<1%" if share < 0.005 else f"{share:.0%}", label, _short(text, 76)])
+        file = path
+    return Table(["error", "line", "source"], rows, ">><", code=True) if rows else ""
 
 
 def _short(text: str, width: int) -> str:

@@ -15,7 +15,6 @@ from ..arrays.domain import Summation, Sums, sums_of
 from ..arrays.following.code import Code, attempt
 from ..arrays.following.float64_step import Float64Calls, in_float64_of
 from ..arrays.stages import Inputs
-from ..exact.precision import exactly
 from ..linalg.backward import backward_error
 from ..linalg.direct import lu
 from ..linalg.lu import Pivoting
@@ -26,7 +25,7 @@ from ..solvers.solve import solve, solve_quietly
 from ..support.errors import InputError, InputTypeError, choice, integer
 from ..support.host_mode import in_default_mode
 from ..support.magnitudes import show
-from .diagnose import MOST_OPERATIONS
+from .diagnosing.subject import Subject
 from .maximiser import Maximiser, Space
 
 _BUDGETS = {"amplification": 400, "growth": 6000, "eta": 2000, "omega": 2000}
@@ -144,9 +143,9 @@ def _measure(
     objective: str, code: Code, x: tuple[Any, ...], fl: Arithmetic, sums: Sums, options: dict[str, Any]
 ) -> float:
     if objective == "amplification":
-        from .amplification import Trace
+        from .diagnosing.verdict import amplification
 
-        return exactly(lambda _: Trace(code, x, fl, sums, MOST_OPERATIONS).amplification(), of_code=True)
+        return amplification(Subject(code, x, fl, sums))
     if objective == "growth":
         f = lu(x[0], fl, **options)
         stage, peak = np.zeros(f.L.shape), 0.0

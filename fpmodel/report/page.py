@@ -16,11 +16,12 @@ WIDTH = 100
 
 
 class Table(NamedTuple):
-    """`align` has "<" or ">" for each column. The header may be empty."""
+    """`align` has "<" or ">" for each column. The header may be empty. The last column may be `code`."""
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     align: str
+    code: bool = False
 
 
 # A tuple of strings is a list of remarks.
@@ -109,7 +110,8 @@ def _escaped(text: str) -> str:
 
 def _html_table(table: Table) -> str:
     def line(tag: str, row: Sequence[str]) -> str:
-        sides = ("left" if a == "<" else "right" for a in table.align)
+        sides = ["left" if a == "<" else "right" for a in table.align]
+        sides[-1] += ";white-space:pre;font-family:monospace" * table.code
         cells = (f'<{tag} style="text-align:{side}">{_escaped(x)}</{tag}>' for x, side in zip(row, sides, strict=False))
         return f"<tr>{''.join(cells)}</tr>"
 
