@@ -22,7 +22,7 @@ _REACH = 500  # Without bounds, inputs are normal numbers of the format with exp
 _DECADES = 2.0  # how far a start is scattered
 
 
-class _Spent(Exception):
+class Spent(Exception):
     pass
 
 
@@ -34,7 +34,7 @@ class Space:
         if not sum(part.size for part in parts) or not all(finite(part).all() for part in parts):
             raise InputError("The search needs a start that is finite and not empty.")
         self.shapes = [part.shape for part in parts]
-        self._round = Arithmetic(Format(min(format.precision, 53)))
+        self.rounded = Arithmetic(Format(min(format.precision, 53)))
         self.x0 = np.concatenate([part.astype(np.float64).ravel() for part in parts])
         top, self._tiny = 2.0 ** min(format.emax, _REACH), 2.0 ** max(format.emin, -_REACH)
         reach, size = np.maximum(np.abs(self.x0), top), np.full(len(self.x0), np.abs(self.x0).max() or 1.0)
@@ -59,7 +59,7 @@ class Space:
     def admitted(self, point: Point) -> Point:
         too_small = (np.abs(point) < self._tiny) & (not self.bounded)
         return np.asarray(
-            np.clip(self._round(np.where(too_small, np.copysign(self._tiny, point), point)), *self.limits)
+            np.clip(self.rounded(np.where(too_small, np.copysign(self._tiny, point), point)), *self.limits)
         )
 
     def unpacked(self, point: Point) -> tuple[Any, ...]:
@@ -80,20 +80,20 @@ class Maximiser:
 
     def for_function(self) -> None:
         """Instability hides at scales and at places, so climbs in logarithms and in the numbers take turns."""
-        with contextlib.suppress(_Spent):
+        with contextlib.suppress(Spent):
             for turn in itertools.count():
                 self._simplex(self.point if turn % 4 < 2 else self._scattered(), in_logarithms=turn % 2 == 0)
 
     def for_solver(self, pivots: bool) -> None:
         """Roundoff is too rough a landscape for a simplex alone."""
-        with contextlib.suppress(_Spent):
+        with contextlib.suppress(Spent):
             for turn in itertools.count():
                 self._evolve(_from_multipliers if pivots and turn % 3 < 2 else lambda A: A)
                 self._simplex(self.point, in_logarithms=True)
 
     def _cost(self, point: Point) -> float:
         if self.evaluations >= self._budget or self.best == math.inf:
-            raise _Spent
+            raise Spent
         self.evaluations += 1
         point = self._space.admitted(point)
         try:

@@ -14,6 +14,7 @@ from ..arithmetic.formats import FormatLike
 from ..arrays.domain import Summation, Sums, sums_of
 from ..arrays.following.code import Code, attempt
 from ..arrays.following.float64_step import Float64Calls, in_float64_of
+from ..arrays.following.journal import Generators
 from ..arrays.stages import Inputs
 from ..linalg.backward import backward_error
 from ..linalg.direct import lu
@@ -26,7 +27,9 @@ from ..support.errors import InputError, InputTypeError, choice, integer
 from ..support.host_mode import in_default_mode
 from ..support.magnitudes import show
 from .diagnosing.subject import Subject
+from .diagnosis import Blame
 from .maximiser import Maximiser, Space
+from .mildest import Mildest
 
 _BUDGETS = {"amplification": 400, "growth": 6000, "eta": 2000, "omega": 2000}
 
@@ -43,6 +46,9 @@ class Search(Shown):
         objective: Its name.
         evaluations: The inputs that were tried.
         seed: The seed of the search.
+        mildest: For your function, the input nearest to x0 at which `diagnose` was seen to call it unstable, or None.
+        blame: The blame there.
+        out_of_range: Likewise, the nearest at which it fails by overflow or underflow.
     """
 
     x: Any
@@ -51,11 +57,25 @@ class Search(Shown):
     objective: str
     evaluations: int
     seed: int
+    mildest: Any = None
+    blame: Blame | None = None
+    out_of_range: Any = None
+    _has_verdicts: bool = False
 
     def _page(self) -> Page:
+        found = "No input was found that fails."
+        if self.blame:
+            found = f"The mildest input found to fail is x = {jsonable(self.mildest)}, with the blame on {self.blame}."
+        if self.blame and self.blame != "range":
+            found += (
+                " None was found that overflows or underflows with harm."
+                if self.out_of_range is None
+                else f" The mildest found to overflow or underflow with harm is x = {jsonable(self.out_of_range)}."
+            )
         return [
             f"In {self.evaluations} evaluations from seed {self.seed}, the {self.objective} rose from "
-            f"{show(self.start)} to {show(self.amplification)}, at x = {jsonable(self.x)}."
+            f"{show(self.start)} to {show(self.amplification)}, at x = {jsonable(self.x)}.",
+            found * self._has_verdicts,
         ]
 
 
@@ -92,7 +112,7 @@ def search(
         **options: Further arguments of `fp.lu` or `fp.solve`.
 
     Returns:
-        A `Search`, with the worst input.
+        A `Search`, with the worst input, and for your function the mildest ones that fail.
     """
     if not callable(function):
         raise InputTypeError(f"Expected a function, not {type(function).__name__}.")
@@ -101,9 +121,12 @@ def search(
     if options and aim == "amplification":
         raise InputTypeError(f"search has no option {min(options)!r}.")
     budget = _BUDGETS[aim] if budget is None else integer("The budget", budget, least=1)
-    sums, code = sums_of(summation, accumulator, dtype_converts=True), Code(function, in_float64_of(in_float64))
+    sums = sums_of(summation, accumulator, dtype_converts=True)
+    code = Code(function, in_float64_of(in_float64), generators=Generators(rewinds=True))
     if aim != "amplification" and (summation != "recursive" or accumulator is not None or code.in_float64.functions):
         raise InputError("summation, accumulator and in_float64 apply to your own function, not to fp.lu or fp.solve.")
+
+    reserved = budget // 3 * (aim == "amplification")  # for the mildest failures
 
     def begun(stages: list[Code], x: Any) -> tuple[Code, Space, Maximiser]:
         """The start has been measured."""
@@ -114,23 +137,42 @@ def search(
         def measure(point: NDArray[np.float64]) -> float:
             return _measure(aim, code, space.unpacked(point), replay(fl), sums, options)
 
-        return code, space, Maximiser(space, measure, budget, integer("The seed", seed, least=0))
+        return code, space, Maximiser(space, measure, budget - reserved, integer("The seed", seed, least=0))
 
     code, space, maximiser = attempt(begun, [code], x0) if aim == "amplification" else begun([code], x0)
     if aim == "amplification":
         maximiser.for_function()
     else:
         maximiser.for_solver(pivots=options.get("pivoting") != "none")
-    found = code.arguments(space.unpacked(maximiser.point))
+    mildest = Mildest(
+        space, fl.format, lambda point: _failure(Subject(code, space.unpacked(point), fl, sums)), reserved
+    )
+    mildest.search(maximiser.point)
     code.in_float64.warn()
+
+    def as_input(point: NDArray[np.float64]) -> Any:
+        found = code.arguments(space.unpacked(point))
+        return found if isinstance(x0, tuple) else found[0]
+
+    nearest, out_of_range = mildest.nearest(), mildest.nearest("range")
     return Search(
-        x=found if isinstance(x0, tuple) else found[0],
+        x=as_input(maximiser.point),
         amplification=maximiser.best,
         start=maximiser.start,
         objective=aim,
-        evaluations=maximiser.evaluations,
+        evaluations=maximiser.evaluations + mildest.evaluations,
         seed=seed,
+        mildest=nearest and as_input(nearest.point),
+        blame=nearest.blame if nearest else None,
+        out_of_range=out_of_range and as_input(out_of_range.point),
+        _has_verdicts=mildest.evaluations > 0,
     )
+
+
+def _failure(subject: Subject) -> Blame | None:
+    from .diagnosing.verdict import failure
+
+    return failure(subject)
 
 
 def _without(constants: Mapping[int, Any], side: Any) -> Any:
