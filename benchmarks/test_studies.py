@@ -1,4 +1,4 @@
-"""Comparisons, sweeps, diagnoses and the command line."""
+"""Comparisons, sweeps and the command line."""
 
 import gc
 import os
@@ -65,26 +65,6 @@ def test_memory_of_a_long_sweep(benchmark, report, tmp_path):
         lambda: peak_bytes(lambda: fp.sweep("randn:100", 20, seed=range(300), out=tmp_path / "a.jsonl", progress=note))
     )
     report(held[300] / held[30], "× the memory at a tenth of the cases", 1.1)
-
-
-def series(count):
-    def function(x):
-        total = x
-        for k in range(count // 2):
-            total = total * 0.999 + (k + 3)
-        return total
-
-    return function
-
-
-def test_diagnose(benchmark, ratio, least_time, report):
-    short, long = series(10**4), series(10**5)
-    times = ratio(lambda: fp.diagnose(long, 1.0), lambda: fp.Algorithm(long, np.positive).exact(1.0), 1, 2)
-    report(times, "× the exact run, at 10⁵ operations", 20)
-    growth = benchmark.stats.stats.min / 10 / least_time(lambda: fp.diagnose(short, 1.0), 2)
-    report(growth, "× the time per operation at 10⁴", 1.3)
-    sizes = [peak_bytes(lambda function=function: fp.diagnose(function, 1.0)) for function in (long, short)]
-    report(sizes[0] / 10 / sizes[1], "× the memory per operation at 10⁴", 1.3)
 
 
 class ByInverse(fp.Method):

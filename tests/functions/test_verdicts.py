@@ -167,7 +167,7 @@ def test_sound_functions(function, x, fl, blame, exact):
         ("variance", "Cancellation in squares - x.mean() ** 2"),
         ("the same in math", "without bound"),
         ("a pole within a rounding", "rounding the input to fp16"),
-        ("one step more", "It compares 0.9999999999999999 with 1.0"),
+        ("one step more", "0.9999999999999999 with 1.0, where without roundings the first is larger by 5.55e-17"),
     ],
 )
 def test_what_a_verdict_tells(case, text):
@@ -189,7 +189,7 @@ def test_no_condition_excuses_a_sum_that_stagnates():
 
 def test_conditioning_says_what_a_better_formula_would_keep():
     d = fp.diagnose(*STABLE["logit"][:3])
-    assert "loses 8.4 of its 16.0 digits" in d.verdict and "a better formula would keep" in d.verdict
+    assert "loses 8.4 of its 16.0 digits" in d.verdict and "a better formula could keep" in d.verdict
     d = fp.diagnose(lambda x: x - 1, 1.0001, "fp32")
     assert d.blame == "conditioning" and "as the inputs are rounded to fp32" in d.verdict
 

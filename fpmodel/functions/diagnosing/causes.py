@@ -11,7 +11,8 @@ from fpmodel_kernels import tape as codes
 from ...arithmetic.formats import Format
 from ...arrays.following.lines import code_of
 from ...arrays.tape.tape import Product, Source
-from ...arrays.tape.values import Floats
+from ...arrays.tape.values import Floats, call
+from ...exact.balls import working_precision
 from ...support.conversion import as_data
 from ...support.magnitudes import scaled, show
 from ..diagnosis import Blame, Exposure, Place, Step
@@ -147,9 +148,14 @@ class Causes:
         place = self._place(self.turn.source)
         text = f"{named(place)} comes out differently in the full run."
         if self.turn.compared:
-            a, b = as_data(self.tape.computed[list(self.turn.compared)]).astype(float).tolist()
-            exact = self.secants.numbers.floats(np.array(self.turn.compared)).tolist()
-            text += f" It compares {a!r} with {b!r}, in place of {exact[0]!r} with {exact[1]!r}." * ([a, b] != exact)
+            rows, numbers = np.array(self.turn.compared), self.secants.numbers
+            a, b = as_data(self.tape.computed[rows]).astype(float).tolist()
+            with working_precision(numbers.bits):
+                gap = float(call("sub", numbers.noise, *numbers.balls(rows)))
+            exact = (
+                f"the first is {'larger' if gap > 0 else 'smaller'} by {show(abs(gap))}" if gap else "they are equal"
+            )
+            text += f" It compares {a!r} with {b!r}, where without roundings {exact}." * math.isfinite(gap)
         return Cause("branch", place, text)
 
     def _of_broken(self, row: int) -> Cause:

@@ -219,4 +219,6 @@ class Search:
             return "then small changes of the inputs explain the error"
         after = "all digits correct" if trial.digits == math.inf else f"{trial.digits:.1f} correct digits"
         normwise = digits(trial.normwise)
-        return f"{after}, from {before}" + f" ({normwise:.1f} normwise)" * (trial.digits + 0.5 < normwise < math.inf)
+        return f"{after}, from {before}" + f". Normwise it has {normwise:.1f}" * (
+            trial.digits + 0.5 < normwise < math.inf
+        )

@@ -58,8 +58,8 @@ class Outputs:
         """`reach` is |J||x|, which is how far relative changes of the inputs can move each output.
 
         In the mixed measure, an output counts relative to itself unless it is negligible, which is less than a unit in
-        the last place of the largest; or unless it is below a tenth of the largest, and cancellation has cost it half of
-        its digits.
+        the last place of the largest; or unless it is below a tenth of the largest, and cancellation has cost it
+        half of its digits.
         """
         if self.measure != "mixed":
             return self.own if self.measure == "componentwise" else self.largest

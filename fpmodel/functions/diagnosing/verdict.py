@@ -151,7 +151,7 @@ def _loss(run: FullRun, found: tuple[Share, ...]) -> str:
         )
     own = next(share for share in found if share.line)
     return (
-        f" Still, the run loses {lost}. If the inputs are known exactly, a better formula would keep those that are "
+        f" Still, the run loses {lost}. If the inputs are known exactly, a better formula could keep those that are "
         f"lost in line {own.line}, which causes {own.share:.0%} of the error."
     )
 
