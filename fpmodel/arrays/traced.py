@@ -29,6 +29,8 @@ from .refusals import too_long
 # A sparse vector.
 Vector = dict[int, Real]
 
+_MOST_LINES = 3  # An expression that goes on for more is shown by its first line.
+
 
 class Site(NamedTuple):
     """An instruction in the user's code, and the library function that it calls, if that takes several steps."""
@@ -44,9 +46,12 @@ class Site(NamedTuple):
     def expression(self) -> str:
         """The part of the line that the instruction stands for."""
         first, last, start, stop = next(itertools.islice(self.code.co_positions(), self.offset // 2, None))
-        if first is None or first != last or start is None:
+        if first is None or last is None or start is None or last - first > _MOST_LINES:
             return self.source()
-        return linecache.getline(self.code.co_filename, first).encode()[start:stop].decode(errors="replace")
+        lines = [linecache.getline(self.code.co_filename, k).encode() for k in range(first, last + 1)]
+        lines[-1] = lines[-1][:stop]
+        lines[0] = lines[0][start:]
+        return " ".join(line.decode(errors="replace").strip().removesuffix("\\").strip() for line in lines)
 
 
 class Node(Real):

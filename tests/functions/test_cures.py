@@ -89,6 +89,7 @@ def test_lines_of_another_file_and_of_a_library():
 
     d = fp.diagnose(solve, (p.A, p.b), "fp32")
     assert all(key.startswith(textbook.__file__) for key in d.cure["lines"]) and "textbook.py:" in d.verdict
+    assert f"in line {d.place.line} of textbook.py loses" in d.verdict
     assert fp.run(solve, (p.A, p.b), "fp32", **d.cure) == close(np.linalg.solve(p.A, p.b), rel=1e-5)
 
     def spread(x):
@@ -111,6 +112,8 @@ def test_beyond_fp64():
 def test_where_there_is_none_it_says_so():
     d = fp.diagnose(lambda x: np.exp(x), 20.0, "fp16")
     assert d.blame == "range" and d.cure is None and "No cure was found" in d.verdict
+    digits = -math.log10(error(np.exp, 20.0, "fp32"))
+    assert f"Run all of it in fp32: {digits:.1f} correct digits, from none." in d.verdict
 
 
 def test_it_is_sought_once_and_only_when_asked_for_in_a_bounded_number_of_runs():

@@ -161,7 +161,7 @@ def test_sound_functions(function, x, fl, blame, exact):
         ("softmax beyond float64", "Its value is 1.97e+434"),
         ("small norm", "underflows. Its value is 1e-08, and fp16 loses digits below 6.1e-05"),
         ("flushing", "has nothing below 6.1e-05"),
-        ("lost epsilon", "a constant of"),
+        ("lost epsilon", "a constant in"),
         ("overflow in a cast", "fp16 ends at 65504"),
         ("mean", "a sum of 5000 terms. From term 2049 on, all are absorbed"),
         ("variance", "Cancellation in squares - x.mean() ** 2"),
@@ -278,3 +278,13 @@ def test_every_run_draws_the_same_random_numbers(make):
 def test_code_that_differs_from_call_to_call_is_refused():
     with pytest.raises(fp.InputError, match="other results at each call"):
         fp.diagnose(lambda x: x + np.random.default_rng().random(), 1.0)
+
+
+def test_an_expression_of_several_lines():
+    def function(x):
+        # fmt: off
+        return 2 * (x
+                    * x)
+        # fmt: on
+
+    assert fp.diagnose(function, 300.0, "fp16").place.expression == "x * x"

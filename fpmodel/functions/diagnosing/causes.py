@@ -21,6 +21,7 @@ from .exposure import exposure_of
 from .first_order import place_of
 from .full_run import FullRun
 from .outputs import quotient
+from .subject import Subject
 
 
 class Cause(NamedTuple):
@@ -32,40 +33,29 @@ class Cause(NamedTuple):
     contributions: Floats | None = None
 
 
-def named(place: Place) -> str:
-    return f"{place.expression or place.operation} in line {place.line}"
-
-
-def _exposed(later: Exposure | None) -> str:
+def _exposed(subject: Subject, later: Exposure | None) -> str:
     if later is None:
         return ""
     cause = "Cancellation in" if later.operation in ("add", "sub", "@") else "The sensitivity of"
-    return f" {cause} {named(later)} exposes it."
+    return f" {cause} {subject.named(later)} exposes it."
 
 
-def of_step(step: Step, threshold: float, is_estimate: bool) -> Cause:
-    times = (
-        "without bound"
-        if step.amplification == math.inf
-        else f"{'about ' * is_estimate}{show(step.amplification)} times"
-    )
+def of_step(subject: Subject, step: Step, is_estimate: bool) -> Cause:
+    times = f"{'about ' * is_estimate}{show(step.amplification)} times"
     text = (
-        f"rounding {named(step)} loses information. It is amplified {times}, above the threshold of {show(threshold)}."
+        f"rounding {subject.named(step)} loses information. It is amplified "
+        f"{times if step.amplification < math.inf else 'without bound'}, above the threshold of "
+        f"{show(subject.threshold)}.{_exposed(subject, step.exposed_by)}"
     )
-    place = Place(step.file, step.line, step.source, step.expression, step.operation)
-    return Cause("step", place, text + _exposed(step.exposed_by))
+    return Cause("step", Place(step.file, step.line, step.source, step.expression, step.operation), text)
 
 
 class Causes:
     """`amplification` is that of the run's whole error, and `weights` pick out what cannot be explained of it."""
 
     def __init__(self, run: FullRun) -> None:
-        self.run, self.secants, self.tape, self.turn = (
-            run,
-            run.secants,
-            run.secants.tape,
-            next(iter(run.domain.turns), None),
-        )
+        self.run, self.secants, self.tape, self._named = run, run.secants, run.secants.tape, run.subject.named
+        self.turn = next(iter(run.domain.turns), None)
         self.amplification, self.weights, _ = run.amplification(run.errors)
         self._threshold = run.subject.run_threshold
 
@@ -114,7 +104,9 @@ class Causes:
         ):
             return None
         place = self._place(self.tape.source_of(many.row))
-        return Cause("accumulation", place, many.described(named(place), self._threshold / many.growth), contributions)
+        return Cause(
+            "accumulation", place, many.described(self._named(place), self._threshold / many.growth), contributions
+        )
 
     def _of_failure(self) -> Cause:
         """The run has raised an error, has not ended, or has returned something else."""
@@ -127,7 +119,7 @@ class Causes:
             return cause
         source = self.run.domain.last_test or self.tape.source_of(self.tape.size - 1)
         place = self._place(source)
-        return Cause("branch", place, f"a test in {named(place)} comes out differently in the full run.")
+        return Cause("branch", place, f"a test in {self._named(place)} comes out differently in the full run.")
 
     def _behind(self, compared: list[int]) -> Cause | None:
         """Why the difference of two rows is wrong."""
@@ -146,7 +138,7 @@ class Causes:
         if (cause := self._behind(list(self.turn.compared))) and cause.blame == "range":
             return cause
         place = self._place(self.turn.source)
-        text = f"{named(place)} comes out differently in the full run."
+        text = f"{self._named(place)} comes out differently in the full run."
         if self.turn.compared:
             rows, numbers = np.array(self.turn.compared), self.secants.numbers
             a, b = as_data(self.tape.computed[rows]).astype(float).tolist()
@@ -172,13 +164,13 @@ class Causes:
         if not wrong.any() or (cause := self._behind([int(operands[np.argmax(wrong)])])) is None:
             return self._beyond_range(origin, overflows=True)
         result = as_data(self.tape.computed[origin : origin + 1]).astype(float)[0]
-        gives = f" Then {named(self._place(self.tape.source_of(origin)))} gives {result}.".replace("nan.", "NaN.")
+        gives = f" Then {self._named(self._place(self.tape.source_of(origin)))} gives {result}.".replace("nan.", "NaN.")
         return cause._replace(text=cause.text + gives * (not math.isfinite(result)))
 
     def _of_turn_alone(self) -> Cause:
         assert self.turn
         place = self._place(self.turn.source)
-        return Cause("branch", place, f"{named(place)} comes out differently in the full run.")
+        return Cause("branch", place, f"{self._named(place)} comes out differently in the full run.")
 
     def _of_adjoints(self, adjoints: Floats, harmless: float = 0.1) -> Cause:
         """The cause of a weighted sum of deviations, of which this fraction could be borne."""
@@ -198,9 +190,14 @@ class Causes:
         later = exposure_of(self.secants, self.secants.forward(changes), adjoints, many.row)
         place = self._place(source := self.tape.source_of(many.row))
         if many.is_accumulation and not (later and later.magnification > many.growth):
-            return Cause("accumulation", place, many.described(named(place), harmless), contributions)
-        what = f"the input to {source.format.name}" if source.operation == "input" else named(place)
-        return Cause("step", place, f"rounding {what} causes most of the error.{_exposed(later)}", contributions)
+            return Cause("accumulation", place, many.described(self._named(place), harmless), contributions)
+        what = f"the input to {source.format.name}" if source.operation == "input" else self._named(place)
+        return Cause(
+            "step",
+            place,
+            f"rounding {what} causes most of the error.{_exposed(self.run.subject, later)}",
+            contributions,
+        )
 
     def _of_choice(self) -> Cause:
         """No rounding reaches the result, so the run has picked other numbers, as in a sort or a search for a pivot."""
@@ -208,15 +205,13 @@ class Causes:
             return self._of_turn_alone()
         place = self._place(self.run.domain.last_test or self.tape.source_of(self.tape.size - 1))
         return Cause(
-            "branch", place, f"a choice, such as that of {named(place)}, comes out differently in the full run."
+            "branch", place, f"a choice, such as that of {self._named(place)}, comes out differently in the full run."
         )
 
     def _of_range(self, contributions: Floats) -> Cause:
         """The first of the operations that do much harm."""
-        harm, sources = (
-            np.abs(contributions) * (self.secants.kinds != codes.ROUNDING),
-            self.tape.rows[: self.tape.size, 3],
-        )
+        harm = np.abs(contributions) * (self.secants.kinds != codes.ROUNDING)
+        sources = self.tape.rows[: self.tape.size, 3]
         by_source = np.bincount(sources, harm)
         harm *= sources == np.argmax(by_source >= by_source.max() / 4)
         row = int(np.argmax(harm >= harm.max() / 2))
@@ -227,9 +222,9 @@ class Causes:
     def _beyond_range(self, row: int, overflows: bool) -> Cause:
         source, secants = self.tape.source_of(row), self.secants
         place, format, record = self._place(source), source.format, self.tape.record_of(row)
-        what, size = "an input" if row <= self.tape.inputs else named(place), float(secants.values[row])
+        what, size = "an input" if row <= self.tape.inputs else self._named(place), float(secants.values[row])
         if source.operation == "constant":
-            what = f"a constant of {what}"
+            what = f"a constant in {what}"
         if isinstance(record, Product):
             size = secants.largest(row) if overflows else secants.numbers.sizes[record][0, row - record.start]
         value = show(scaled(size, int(secants.exponents[row])) if math.isfinite(size) else size)

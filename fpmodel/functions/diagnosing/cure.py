@@ -12,7 +12,7 @@ import numpy as np
 from ...arithmetic.fl import Arithmetic, replay
 from ...arithmetic.formats import NAMED, Format, fits_binary64
 from ...arrays.dtypes import holds
-from ...arrays.following.lines import Selection, code_of, statement
+from ...arrays.following.lines import Selection, statement
 from ...arrays.following.mixed_precision import MixedDomain
 from ...arrays.rounded import RoundedDomain
 from ...support.conversion import as_data
@@ -72,7 +72,7 @@ class Search:
     def _trial(self, lines: Sequence[Line] = (), format: Format | None = None, summation: str = "") -> _Trial:
         if (key := (frozenset(lines), format, summation)) not in self._tried:
             self._interpreted += self._cost(lines, format)
-            if self._runs >= MOST_RUNS or self._interpreted > _INTERPRETED:
+            if self._runs >= MOST_RUNS - len(_USUAL) or self._interpreted > _INTERPRETED:
                 raise _Spent
             self._runs += 1
             self._subject.progress.tell(f"Looking for a cure: run {self._runs} of at most {MOST_RUNS}.")
@@ -184,23 +184,37 @@ class Search:
 
     def found(self, blame: Blame) -> Cure:
         if self._before.is_explained and self._before.error <= self._good:
-            return Cure(None, "The full run happens to escape this, so it needs no cure.")
+            return Cure(None, "The full run is accurate all the same, so it needs no cure.")
+        if self._subject.code.as_written:
+            return Cure(None, "No cure was sought, as fp.run cannot follow this code.")
         self._runs += 1
         if not self._run.is_repeated_by(self._run.again()):
             return Cure(None, "No cure was sought, as the function has changed since it was diagnosed.")
         cures, reason = list[Cure](), ""
         try:
             if failed := self._widest():
-                name = self._subject.fl.format.name
-                reason = f" Even {failed.name} in every line does not serve, as the inputs and results stay in {name}."
+                reason = f" Even {failed.name} in every line does not serve, as inputs, results and casts stay narrow."
             for cure in self._cures(blame, is_hopeless=bool(failed)):
                 cures.append(cure)
+            reason += "" if cures else self._as_a_whole()
         except _Spent:
-            reason = " At this size, runs in a format wider than fp64 take too long." * (self._runs < MOST_RUNS)
+            reason = " At this size, runs in a format wider than fp64 take too long." * (
+                self._interpreted > _INTERPRETED
+            )
         return cures[-1] if cures else Cure(None, f"No cure was found in {self._runs} runs.{reason}")
 
+    def _as_a_whole(self) -> str:
+        """A sentence on the narrowest compiled format that helps, if the inputs and results are in it too."""
+        for format in filter(fits_binary64, self._formats()):
+            self._runs += 1
+            domain = RoundedDomain(replay(self._subject.fl, format), self._subject.sums, sealed=True)
+            results = outcome(self._subject, domain, self._run.most_tests).results
+            if self._helps(trial := self._judged(self._run.allowance.outputs.errors(results))):
+                return f" Run all of it in {format.name}: {self._gain(trial)}."
+        return ""
+
     def _by_lines(self, lines: list[Line], format: Format, trial: _Trial) -> Cure:
-        own = getattr(code_of(self._subject.code.function), "co_filename", None)
+        own = self._subject.file
         keys = [line if file == own else f"{file}:{line}" for file, line in sorted(lines)]
         names = [str(line) if file == own else f"{os.path.basename(file)}:{line}" for file, line in sorted(lines)]
         listed = f"line {names[0]}" if len(names) == 1 else f"lines {', '.join(names[:-1])} and {names[-1]}"
@@ -218,7 +232,5 @@ class Search:
         if trial.digits < 0.05:
             return "then small changes of the inputs explain the error"
         after = "all digits correct" if trial.digits == math.inf else f"{trial.digits:.1f} correct digits"
-        normwise = digits(trial.normwise)
-        return f"{after}, from {before}" + f". Normwise it has {normwise:.1f}" * (
-            trial.digits + 0.5 < normwise < math.inf
-        )
+        differs = trial.digits + 0.5 < (normwise := digits(trial.normwise)) < math.inf
+        return f"{after}, from {before}" + f". Normwise it has {normwise:.1f}" * differs

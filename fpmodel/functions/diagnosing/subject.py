@@ -1,5 +1,6 @@
 """A function at an input, with all that says how it is run and judged."""
 
+import os
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,13 +12,14 @@ from ...arithmetic.modes import MODES
 from ...arrays.array import wrap
 from ...arrays.domain import Domain, Sums
 from ...arrays.following.code import Code
+from ...arrays.following.lines import code_of
 from ...arrays.following.state import running
 from ...arrays.nested import found_in, replacing
 from ...arrays.rounded import RoundedDomain
 from ...arrays.stages import as_result, inputs_in, mapped, run_stages
 from ...support.errors import InputError
 from ...support.progress import Progress
-from ..diagnosis import Measure
+from ..diagnosis import Measure, Place
 
 LOOSEST_THRESHOLD = 100.0
 
@@ -64,6 +66,19 @@ class Subject:
     @property
     def is_repeatable(self) -> bool:
         return not MODES[self.fl.rounding].stochastic
+
+    @property
+    def file(self) -> str | None:
+        """That of the function."""
+        return getattr(code_of(self.code.function), "co_filename", None)
+
+    def line(self, file: str, line: int) -> str:
+        """A line in a sentence."""
+        return f"line {line}" if file == self.file else f"line {line} of {os.path.basename(file)}"
+
+    def named(self, place: Place) -> str:
+        """An operation in a sentence."""
+        return f"{place.expression or place.operation} in {self.line(place.file, place.line)}"
 
     def plain_inputs(self) -> list[NDArray[np.float64]]:
         """The real arrays of the input in float64, in the order in which a trace takes them."""

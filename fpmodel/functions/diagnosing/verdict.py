@@ -5,20 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from fpmodel_kernels import tape as codes
-
 from ...arrays.refusals import TooLong
 from ...arrays.tape.values import Floats
 from ...support.host_mode import in_default_mode
-from ...support.magnitudes import show
 from ..diagnosis import Blame, Diagnosis, Later, Share, Step
 from . import cure, estimates, exact
-from .causes import Cause, Causes, named, of_step
-from .first_order import NO_DIGIT, FirstOrder
+from .causes import Cause, Causes, of_step
+from .first_order import FirstOrder
 from .full_run import FullRun
 from .outputs import digits, quotient
-from .shares import INPUTS, listing, shares
-from .subject import LOOSEST_THRESHOLD, Subject, default_threshold
+from .remarks import conditioning, stable, warnings_of
+from .shares import listing, shares
+from .subject import Subject, default_threshold
 
 _ILL = 1e4  # From this condition on the problem is blamed, even if the run was lucky.
 _HARMLESS = 2.0  # an amplification
@@ -64,41 +62,7 @@ def _cause(run: FullRun, first: FirstOrder, found: Cause | None) -> Cause | None
     critical = [x for x in first.steps if x.amplification > threshold and not _only_breaks_identity(run, first, x)]
     if not critical or (found.blame == "range" if found else _is_bypassed(run, critical)):
         return found
-    return of_step(critical[0], threshold, first.is_estimate)._replace(contributions=found and found.contributions)
-
-
-def _warnings(run: FullRun, first: FirstOrder) -> list[str]:
-    secants, found, is_zero = run.secants, [], not first.allowance.outputs.own.any()
-    error = run.relative_errors(run.errors)[0]
-    overflows = secants.broken | (secants.kinds == codes.OVERFLOW)
-    for event, rows in (("overflows or gives NaN", overflows), ("underflows", secants.kinds == codes.UNDERFLOW)):
-        if rows.any():
-            source = secants.tape.source_of(int(np.argmax(rows)))
-            place = "as its input is rounded" if source.operation == "input" else f"in line {source.site.line}"
-            found.append(f"The full run {event} in {source.format.name}, {place}.")
-    for turn in run.domain.turns:
-        site = turn.source.site
-        found.append(
-            f"The full run takes another branch: {site.expression()} in line {site.line} comes out differently."
-        )
-    found += [run.outcome.failure] * bool(run.outcome.failure)
-    if is_zero and (first.error > 0 or run.errors.any()):
-        found.append("The exact result is 0, so an error relative to it is infinite.")
-    elif first.doubtful and error > run.subject.run_threshold * run.subject.u:
-        found.append(
-            f"u is too large for first order to hold: an operand in line {first.doubtful.line} has no correct digit."
-        )
-    elif first.error > NO_DIGIT:
-        found.append("u is too large for first order to hold: no digit of the result is predicted to be right.")
-    if not found + first.warnings and digits(error) < digits(first.error) - 1:
-        found.append("The full run is far worse than predicted: many roundings add up with one sign.")
-    if first.condition > LOOSEST_THRESHOLD * first.symmetric_condition > 0:
-        found.append(
-            f"If the matrix stays symmetric, the condition is only {show(first.symmetric_condition)}. The code may "
-            "rely on that, and then its errors are not excused: pass one triangle, or bind the matrix as a constant."
-        )
-    notes = [f"{note} Its derivatives are estimates, from differences." for note in run.subject.code.in_float64.notes]
-    return [*found, *first.warnings, *notes]
+    return of_step(run.subject, critical[0], first.is_estimate)._replace(contributions=found and found.contributions)
 
 
 def _is_ill_conditioned(run: FullRun) -> bool:
@@ -113,47 +77,6 @@ def _is_ill_conditioned(run: FullRun) -> bool:
         is_costly(allowance.sizes) | (allowance.conditions() > _ILL) | ((allowance.sizes == 0) & (run.errors != 0))
     )
     return bool(by_output.mean() >= _MANY or is_costly(allowance.outputs.largest).any())
-
-
-def _stable_text(run: FullRun, first: FirstOrder, found: tuple[Share, ...], is_ill: bool, has_warnings: bool) -> str:
-    subject = run.subject
-    steps = f"no rounding is amplified more than {show(subject.threshold)} times"
-    if is_excused := first.amplification > subject.threshold:
-        steps = "no step is critical"
-    text = (
-        f"Stable at this input: {steps}, and small changes of the inputs and outputs explain the error of the full run."
-    )
-    if is_excused:
-        worst = first.steps[0]
-        text += f" Rounding {named(worst)} is amplified {show(worst.amplification)} times, but "
-        text += (
-            "it moves no output more than rounding the inputs can. It only moves them together as no inputs do, which "
-            "may break an identity such as a fixed sum or orthogonality."
-            if _only_breaks_identity(run, first, worst)
-            else "the full run takes a branch on which it does not reach the result."
-        )
-    if is_ill or (first.condition > max(subject.threshold, LOOSEST_THRESHOLD) and len(run.errors) * _MANY <= 1):
-        text += f" With each input free to vary, the problem is ill-conditioned ({show(first.condition)})"
-        text += ". Mind the warnings." if has_warnings else ", for which the algorithm is not to blame."
-        text += _loss(run, found)
-    return text
-
-
-def _loss(run: FullRun, found: tuple[Share, ...]) -> str:
-    subject, error = run.subject, run.relative_errors(run.errors)[0]
-    if error <= subject.run_threshold * subject.u or not found:
-        return " This run has lost few digits to it, or none."
-    available = digits(subject.u)
-    lost = "all its digits" if error >= 1 else f"{available - digits(error):.1f} of its {available:.1f} digits"
-    if (found[0].file, found[0].line) == INPUTS and found[0].share > 0.9:
-        return (
-            f" The run loses {lost} as the inputs are rounded to {subject.fl.format.name}, which no formula can mend."
-        )
-    own = next(share for share in found if share.line)
-    return (
-        f" Still, the run loses {lost}. If the inputs are known exactly, a better formula could keep those that are "
-        f"lost in line {own.line}, which causes {own.share:.0%} of the error."
-    )
 
 
 @np.errstate(all="ignore")
@@ -195,9 +118,13 @@ class _Cure:
 @np.errstate(all="ignore")
 def diagnosis(subject: Subject) -> Diagnosis:
     first, run, actual_amplification, cause = _judged(subject)
-    warnings = _warnings(run, first)
+    warnings = warnings_of(run, first)
     found, is_ill = shares(run, cause), cause is None and _is_ill_conditioned(run)
     error, normwise = run.relative_errors(run.errors)
+    is_identity = bool(first.steps) and _only_breaks_identity(run, first, first.steps[0])
+    verdict = (
+        "" if cause else stable(subject, first, is_identity) + conditioning(run, first, found, is_ill, bool(warnings))
+    )
     later = _Cure(run, first.steps, found, cause) if cause else None
     return Diagnosis(
         format=subject.fl.format,
@@ -205,7 +132,7 @@ def diagnosis(subject: Subject) -> Diagnosis:
         stable=cause is None,
         blame=cause.blame if cause else "conditioning" if is_ill else None,
         place=cause.place if cause else None,
-        verdict=Later(later.verdict) if later else _stable_text(run, first, found, is_ill, bool(warnings)),
+        verdict=Later(later.verdict) if later else verdict,
         cure=Later(later.arguments) if later else None,
         threshold=subject.threshold,
         amplification=first.amplification,
