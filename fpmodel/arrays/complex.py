@@ -57,9 +57,10 @@ class ComplexDomain(Domain):
             case "mul":
                 return paired(do("sub", do("mul", a, c), do("mul", b, d)), do("add", do("mul", a, d), do("mul", b, c)))
             case "div":
-                re, im = do("add", do("mul", a, c), do("mul", b, d)), do("sub", do("mul", b, c), do("mul", a, d))
-                size = do("add", do("mul", c, c), do("mul", d, d))
-                return paired(do("div", re, size), do("div", im, size))
+                with self.named("complex division"):
+                    re, im = do("add", do("mul", a, c), do("mul", b, d)), do("sub", do("mul", b, c), do("mul", a, d))
+                    size = do("add", do("mul", c, c), do("mul", d, d))
+                    return paired(do("div", re, size), do("div", im, size))
         raise unsupported(f"numpy.{operation}", self)
 
     def scalar(self, operation: str, *operands: Any) -> Any:

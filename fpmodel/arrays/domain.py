@@ -164,6 +164,9 @@ class Domain(ABC):
         """Told of every comparison, since the program may branch on it."""
         return outcome
 
+    def among_constants(self, result: float, a: Any, b: Any) -> None:  # noqa: B027
+        """Told of each operation on plain numbers that gives a float."""
+
     def named(self, library: str) -> AbstractContextManager[None]:
         """The operations inside belong to one function of the library."""
         return nullcontext()

@@ -2,6 +2,7 @@
 
 import itertools
 import linecache
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
@@ -10,8 +11,6 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
-
-from fpmodel_kernels.tape import STEEP
 
 from ..arithmetic.formats import Format
 from ..arithmetic.interpreted import InterpretedRounder
@@ -57,7 +56,8 @@ class Site(NamedTuple):
 class Node(Real):
     """A number on the record. It has no operands if it is an input or a constant, and no site if it is not rounded."""
 
-    __slots__ = ("index", "operands", "operation", "site", "slopes", "varies", "weight")
+    __slots__ = ("exponent", "index", "operands", "operation", "site", "slopes", "varies", "weight")
+    exponent: float  # only of a zero: that of the terms which have cancelled
     index: int
     operation: str
     operands: tuple[Any, ...]
@@ -70,8 +70,8 @@ class Node(Real):
 class TracedDomain(ExactDomain):
     """Given a format, it also records the constants that the format would round, and the casts to other formats.
 
-    Without one, `np.finfo` has the format that is `described`. With one, `STEEP` stands for an infinite slope, and
-    `is_steep` says that it has.
+    Without one, `np.finfo` has the format that is `described`. With one, an infinite slope is replaced by that of
+    the secant over one rounding.
     """
 
     def __init__(
@@ -92,7 +92,6 @@ class TracedDomain(ExactDomain):
         self._sites: dict[Any, Site] = {}
         self._held: Site | None = None
         self._weight: Real | None = None
-        self.is_steep = False
         self.watcher: Callable[[int], None] = lambda operations: None
 
     def relative(self, format: Format) -> Self:
@@ -187,6 +186,8 @@ class TracedDomain(ExactDomain):
             varies,
         )
         node.weight = self._weight
+        if not node:
+            node.exponent = _exponent_of_zero(operation, [exponent_of(x) for x in operands])
         self.nodes.append(node)
         return node
 
@@ -217,6 +218,7 @@ class TracedDomain(ExactDomain):
 
     def decided(self, outcome: Any) -> Any:
         if not self._library:
+            self._check(len(self.decisions))  # A loop may go on for ever without making a new number.
             self.decisions.append((self.site(), np.array(outcome)))
         return outcome
 
@@ -224,8 +226,16 @@ class TracedDomain(ExactDomain):
         found = slopes(node)
         if self._rounder is None or all(type(slope.ball) is not float for slope in found):
             return found
-        self.is_steep = True
-        return tuple(slope if slope.is_finite() else real_of(STEEP) for slope in found)
+        return tuple(slope if slope.is_finite() else self._secant(node, k) for k, slope in enumerate(found))
+
+    def _secant(self, node: Node, k: int) -> Real:
+        """The slope by operand k, to the side on which the function is defined."""
+        xs, exponent = node.operands, exponent_of(node.operands[k])
+        if node.operation not in FUNCTIONS or not math.isfinite(exponent) or self.format is None:
+            return ZERO
+        steps = (real_of(ratio.Ratio(sign, 1, int(exponent) - self.format.precision)) for sign in (1, -1))
+        found = ((reals.call(node.operation, *xs[:k], xs[k] + h, *xs[k + 1 :]) - node) / h for h in steps)
+        return next((slope for slope in found if slope.is_finite()), ZERO)
 
     def sensitivities(self, outputs: Sequence[Real], seeds: Sequence[Vector] | None = None) -> list[Vector]:
         """For each node, how the outputs move when it is multiplied by 1 + δ, per δ, by reverse differentiation.
@@ -268,6 +278,22 @@ class TracedDomain(ExactDomain):
                         add(operand, adjoint * slope.ball)
         zero = seeds[0] * 0
         return [adjoints.get(node.index, zero) * node.ball for node in inputs]
+
+
+def exponent_of(x: Real) -> float:
+    """About log₂|x|, and for a zero that of the scale on which it would change. It is −∞ if there is none."""
+    if not x.is_finite():
+        return 0.0
+    if not x:
+        return x.exponent if type(x) is Node else -math.inf
+    mantissa, exponent = map(int, x.ball.abs_upper().man_exp())
+    return float(min(max(mantissa.bit_length() + exponent, -(2**50)), 2**50))
+
+
+def _exponent_of_zero(operation: str, exponents: list[float]) -> float:
+    if operation in ("mul", "div"):
+        return exponents[0] + (exponents[1] if operation == "mul" else -exponents[1])
+    return exponents[0] / 2 if operation == "sqrt" else max(exponents, default=-math.inf)
 
 
 def accumulate(target: Vector, factor: Real, source: Vector) -> None:

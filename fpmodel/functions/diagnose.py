@@ -47,8 +47,8 @@ def diagnose(
         fl: The arithmetic: a name such as "fp16", a number of bits, a NumPy dtype or a `Format`, each of which rounds
             to nearest; or an `Arithmetic`, which has its own rounding.
         threshold: The largest amplification that counts as stable. By default 100, or u^(-1/3) if that is less.
-        limit: The most operations that are traced, by default 5,000,000, or 1,000,000 for exact figures. A large matrix
-            product counts one for each entry of its factors and its result. A longer run is refused.
+        limit: The most operations that are traced, by default 5,000,000, and 1,000,000 on single numbers. A large
+            matrix product counts one for each entry of its factors and its result. A longer run is refused.
         measure: "componentwise" judges each output against itself, and "normwise" against the largest of its array.
             "mixed" does the second only for outputs that are negligible or cancel.
         exact: True asks for exact figures, and False for estimates from probes. By default small runs get exact ones.

@@ -44,8 +44,8 @@ class Mildest:
     def nearest(self, blame: Blame | None = None) -> Failure | None:
         return min((x for x in self.failures if blame in (None, x.blame)), key=lambda x: x.distance, default=None)
 
-    def search(self, worst: Point) -> None:
-        """Towards the worst input, and then towards the ends of the range."""
+    def search(self, worst: Point, random: np.random.Generator) -> None:
+        """Towards the worst input, and towards the ends of the range. Failures that only a run shows lie scattered."""
         x0 = self._space.x0
         with contextlib.suppress(Spent):
             if not self._blame(x0) and self._blame(worst):
@@ -53,6 +53,11 @@ class Mildest:
             if self._blame(x0) != "range":
                 for path in self._outwards():
                     self._follow(path)
+            for k in range(self._budget - self.evaluations) if not self._blame(x0) else ():
+                reach = min(1 + k / 4, nearest.distance if (nearest := self.nearest()) else math.inf)
+                if reach < 1:
+                    break
+                self._blame(self._admitted(np.where(x0 == 0, 1, x0) * np.exp2(random.uniform(-reach, reach, len(x0)))))
 
     def _blame(self, point: Point) -> Blame | None:
         if (key := point.tobytes()) not in self._blames:

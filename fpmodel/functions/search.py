@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..arithmetic.fl import Arithmetic, ArithmeticLike, as_arithmetic, replay
 from ..arithmetic.formats import FormatLike
-from ..arrays.domain import Summation, Sums, sums_of
+from ..arrays.domain import Summation, sums_of
 from ..arrays.following.code import Code, attempt
 from ..arrays.following.float64_step import Float64Calls, in_float64_of
 from ..arrays.following.journal import Generators
@@ -26,7 +26,7 @@ from ..solvers.solve import solve, solve_quietly
 from ..support.errors import InputError, InputTypeError, choice, integer
 from ..support.host_mode import in_default_mode
 from ..support.magnitudes import show
-from .diagnosing.subject import Subject
+from .diagnosing.subject import MOST_OPERATIONS, Subject
 from .diagnosis import Blame
 from .maximiser import Maximiser, Space
 from .mildest import Mildest
@@ -128,6 +128,12 @@ def search(
 
     reserved = budget // 3 * (aim == "amplification")  # for the mildest failures
 
+    lengths: list[int] = []  # that of the run at the start
+
+    def subject(code: Code, x: tuple[Any, ...]) -> Subject:
+        """A far longer run than at the start counts as one that does not end."""
+        return Subject(code, x, fl, sums, limit=min(2000 + 30 * lengths[0], MOST_OPERATIONS) if lengths else None)
+
     def begun(stages: list[Code], x: Any) -> tuple[Code, Space, Maximiser]:
         """The start has been measured."""
         [code] = stages
@@ -135,7 +141,13 @@ def search(
         space = Space(x, sides, fl.format)
 
         def measure(point: NDArray[np.float64]) -> float:
-            return _measure(aim, code, space.unpacked(point), replay(fl), sums, options)
+            if aim != "amplification":
+                return _measure(aim, space.unpacked(point), replay(fl), options)
+            from .diagnosing.verdict import amplification
+
+            value, length = amplification(subject(code, space.unpacked(point)))
+            lengths[:] = lengths or [length]
+            return value
 
         return code, space, Maximiser(space, measure, budget - reserved, integer("The seed", seed, least=0))
 
@@ -144,10 +156,8 @@ def search(
         maximiser.for_function()
     else:
         maximiser.for_solver(pivots=options.get("pivoting") != "none")
-    mildest = Mildest(
-        space, fl.format, lambda point: _failure(Subject(code, space.unpacked(point), fl, sums)), reserved
-    )
-    mildest.search(maximiser.point)
+    mildest = Mildest(space, fl.format, lambda point: _failure(subject(code, space.unpacked(point))), reserved)
+    mildest.search(maximiser.point, np.random.default_rng(seed))
     code.in_float64.warn()
 
     def as_input(point: NDArray[np.float64]) -> Any:
@@ -181,13 +191,7 @@ def _without(constants: Mapping[int, Any], side: Any) -> Any:
     return kept if len(kept) > 1 else kept[0]
 
 
-def _measure(
-    objective: str, code: Code, x: tuple[Any, ...], fl: Arithmetic, sums: Sums, options: dict[str, Any]
-) -> float:
-    if objective == "amplification":
-        from .diagnosing.verdict import amplification
-
-        return amplification(Subject(code, x, fl, sums))
+def _measure(objective: str, x: tuple[Any, ...], fl: Arithmetic, options: dict[str, Any]) -> float:
     if objective == "growth":
         f = lu(x[0], fl, **options)
         stage, peak = np.zeros(f.L.shape), 0.0

@@ -34,7 +34,7 @@ def _size(x: Real) -> float:
     if type(x.ball) is float:
         return to_float(x)
     mantissa, exponent = x.ball.abs_upper().man_exp()
-    return math.log2(int(mantissa)) + int(exponent)
+    return math.log2(int(mantissa)) + min(max(int(exponent), -(2**1000)), 2**1000)
 
 
 class Sensitivity:

@@ -27,6 +27,11 @@ def is_ours(file: str) -> bool:
     return file.startswith(_OURS)
 
 
+def is_library(file: str) -> bool:
+    """Is it ours or NumPy's?"""
+    return file.startswith(_LIBRARIES)
+
+
 def is_installed(file: str) -> bool:
     return file.startswith(_INSTALLED) or f"{os.sep}site-packages{os.sep}" in file
 

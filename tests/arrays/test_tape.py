@@ -24,7 +24,7 @@ each_kind = pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)
 
 
 def traced(kind, function, x):
-    domain = ReferenceDomain(kind(Tape(10**6)), fp.Format.of("fp32"), Sums(), True)
+    domain = ReferenceDomain(kind(Tape(10**6)), fp.Format.of("fp32"), Sums(), True, 10**6)
     rows = run_stages(domain, [Code(function)], domain.inputs(x))._data.ravel()
     domain.numbers.advance()
     return domain.numbers, rows

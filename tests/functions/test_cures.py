@@ -103,6 +103,18 @@ def test_lines_of_another_file_and_of_a_library():
     )
 
 
+def test_a_cure_may_mend_the_residual_and_not_the_digits():
+    def by_inverse(A, b):
+        return np.linalg.inv(A) @ b
+
+    for seed in range(3):
+        A = fp.gallery.randsvd(5, 1e4, seed=seed).A
+        x = A, A.sum(axis=1)
+        d = fp.diagnose(by_inverse, x, "fp32")
+        before, after = (fp.backward_error(A, fp.run(by_inverse, x, "fp32", **how), x[1]).eta for how in ({}, d.cure))
+        assert after < 2.0**-22 < before / 5
+
+
 def test_beyond_fp64():
     d = fp.diagnose(function := lambda x: np.log(1 + x), 1e-10)
     assert set(d.cure["lines"].values()) == {"fp128"}

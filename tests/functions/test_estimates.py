@@ -92,7 +92,8 @@ def test_a_softmax_of_50000():
     assert 10**-d.actual_digits == close(np.abs(fp.run(softmax, x, "fp32") / y - 1).max())
     conditions = np.abs(x) * (1 - 2 * y) + np.abs(x) @ y
     assert 0.8 * conditions.max() < d.condition <= conditions.max() * 1.0001
-    assert fp.diagnose(softmax, x, "bf16").cure == {"summation": "pairwise"}
+    assert fp.diagnose(softmax, x, "fp16").cure == {"summation": "pairwise"}
+    assert fp.diagnose(softmax, x, "fp16", summation="pairwise").stable  # Most outputs are subnormal.
 
 
 @pytest.mark.parametrize("format", ["bf16", "fp16", "fp32", "fp64"])
@@ -152,8 +153,9 @@ def test_an_inverse_is_told_from_a_solve():
     assert fp.diagnose(np.linalg.solve, (A, A.sum(1))).stable
 
 
-def test_the_reference_takes_more_bits_where_it_needs_them():
-    d = fp.diagnose(lambda x: (np.exp(x) - 1) / x, np.full(100, 1e-40))
+@pytest.mark.parametrize("x", [[1e-40] * 99 + [1], [1e-300] * 100])
+def test_the_reference_takes_more_bits_where_it_needs_them(x):
+    d = fp.diagnose(lambda x: (np.exp(x) - 1) / x, x)
     assert (d.blame, d.actual_digits, d.estimated) == ("step", 0, True)
 
 

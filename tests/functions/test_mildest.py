@@ -52,3 +52,14 @@ def test_a_start_that_fails_is_the_mildest():
 def test_a_sound_function():
     s = fp.search(np.tanh, 1.0, "fp16")
     assert (s.mildest, s.blame, s.out_of_range) == (None, None, None) and "No input was found" in str(s)
+
+
+def test_a_failure_that_only_the_run_shows():
+    def newton(a):
+        x = a
+        while abs(x * x - a) > 1e-3:
+            x = (x + a / x) / 2
+        return x
+
+    s = fp.search(newton, 2.0, "fp16", bounds=(1, 100), budget=90)
+    assert s.blame == fp.diagnose(newton, s.mildest, "fp16").blame == "branch" and s.mildest < 8

@@ -111,6 +111,19 @@ UNSTABLE = {
         "step",
         None,
     ),
+    "beside an infinite derivative": (
+        lambda x, t: sqrt(1 - x * x) + log(1 + t) / t,
+        (1, 1e-17),
+        "fp64",
+        "step",
+        "1 + t",
+    ),
+    "beside another": (lambda x, t: np.arccos(x) + log(1 + t) / t, (1, 1e-17), "fp64", "step", "1 + t"),
+    "saturation twice": (norm, [600, 800], fp.Arithmetic("fp16", "zero"), "range", "x * x"),
+    "saturation in 6 bits": (norm, [3, 4], "e2m3", "range", "x * x"),
+    "far beyond all range": (lambda x: exp(x) / (1 + exp(x)), 1e30, "fp32", "range", "exp(x)"),
+    "a result beyond the range": (lambda x: exp(x), -20, "fp16", "range", "exp(x)"),
+    "complex quotient": (lambda a, b: a / b, (1e20 + 2e20j, 3e20 + 4e20j), "fp32", "range", "a / b"),
     "wide": (lambda x: log(1 + x), 1e-20, "fp128", "step", "1 + x"),
     "one step more": (steps, 0.1, "fp64", "branch", "t < 1"),
     "jump": (jump, 1e-9, "fp32", "branch", "(x + 1) - 1 > 0"),
@@ -132,6 +145,13 @@ STABLE = {
     "two passes": (lambda x: ((x - x.mean()) ** 2).mean(), [20, 21, 22], "bf16", None),
     "distance": (lambda a, b: sqrt((a - b) @ (a - b)), (ONES, NEAR), "fp32", None),
     "complex": (lambda z: z * z.conjugate(), 0.3 + 0.7j, "fp32", None),
+    "all zero": (lambda x: x - x.mean(), np.ones(4), "fp64", None),
+    "parallel": (lambda a, b: np.cross(a, b), ([0.1, 0.2, 0.3], [0.2, 0.4, 0.6]), "fp32", None),
+    "residual": (lambda A, b: A @ np.linalg.solve(A, b) - b, ([[3, 1], [1, 7]], [0.1, 1]), "fp64", None),
+    "the least float as a mask": (shifted, [1, 2, np.finfo(float).min], "fp64", None),
+    "logarithms of a mask": (lambda x: x - log(exp(x).sum()), [1, 1.5, -np.inf], "fp16", None),
+    "few absorbed terms": (lambda x: x.sum(), [1e8, 1, 1, 1, 1, 1, 1, -1e8], "fp32", "conditioning"),
+    "edge of the domain": (lambda x: sqrt(1 - x * x), 1, "fp32", "conditioning"),
     "logit": (lambda p: log(p / (1 - p)), 0.499999999, "fp64", "conditioning"),
     "deviation of equal numbers": (lambda x: x.std(), np.full(100, 46.813722), "fp32", "conditioning"),
     "large mean": (standardised, 1000 + RANDOM.normal(size=12), "fp32", "conditioning"),
@@ -161,6 +181,10 @@ def test_sound_functions(function, x, fl, blame, exact):
         ("softmax beyond float64", "Its value is 1.97e+434"),
         ("small norm", "underflows. Its value is 1e-08, and fp16 loses digits below 6.1e-05"),
         ("flushing", "has nothing below 6.1e-05"),
+        ("far beyond all range", "Its value is too large to write"),
+        ("a result beyond the range", "It is a result, so no other formula would help"),
+        ("complex quotient", "NumPy scales the operands"),
+        ("zero pivot", "stops with SingularMatrix"),
         ("lost epsilon", "a constant in"),
         ("overflow in a cast", "fp16 ends at 65504"),
         ("mean", "a sum of 5000 terms. From term 2049 on, all are absorbed"),
@@ -187,6 +211,42 @@ def test_no_condition_excuses_a_sum_that_stagnates():
     assert d.actual_amplification < d.threshold and (d.blame, d.place.expression) == ("accumulation", "e.sum()")
 
 
+def test_nor_one_whose_terms_have_either_sign():
+    for seed in range(3):
+        d = fp.diagnose(np.mean, np.random.default_rng(seed).normal(size=30_000) + 0.1, "bf16")
+        assert (d.blame, d.cure) == ("accumulation", {"summation": "pairwise"}) and "add in mean" in d.verdict
+
+
+def recurrence(scale):
+    integral = 1 - exp(-1.0)
+    for n in range(1, 20):
+        integral = 1 - n * integral
+    return scale * integral
+
+
+@pytest.mark.parametrize(
+    ("function", "x", "text"),
+    [
+        (recurrence, 1.0, f"A long calculation in line {line_of(recurrence, '1 - n')} has only plain floats"),
+        (lambda x: log(1 + x), [1e-20, 1], "no correct digit of their own: 1 of 2"),
+        (lambda x: log(x), [0, 2, 3], "not finite in exact arithmetic are not judged: 1 of 3"),
+    ],
+)
+def test_what_a_stable_verdict_leaves_out_is_said(function, x, text):
+    d = fp.diagnose(function, x)
+    assert d.stable and text in " ".join(d.warnings)
+
+
+@both_ways
+def test_a_loop_that_makes_no_new_number_meets_the_limit(exact):
+    def function(x):
+        while x * x < 2:
+            x = -x
+
+    with pytest.raises(fp.InputError, match="more than 500 operations"):
+        fp.diagnose(function, 0.0, limit=500, exact=exact)
+
+
 def test_conditioning_says_what_a_better_formula_would_keep():
     d = fp.diagnose(*STABLE["logit"][:3])
     assert "loses 8.4 of its 16.0 digits" in d.verdict and "a better formula could keep" in d.verdict
@@ -202,7 +262,9 @@ def test_the_default_threshold_tightens(format, threshold):
 def test_a_given_threshold_holds():
     assert fp.diagnose(variance, [20, 21, 22], "bf16", threshold=100).stable
     assert fp.diagnose(lambda x: x.sum(), np.ones(5000), "fp16", threshold=1e4).stable
-    assert not fp.diagnose(softmax, [12, 11, 9], "fp16", threshold=1e9).stable
+    assert fp.diagnose(softmax, [12, 11, 9], "fp16", threshold=math.inf).cure
+    assert fp.diagnose(norm, [1e-25, 1e-25], "bf16", threshold=300).blame == "range"
+    assert "loses all its digits" in fp.diagnose(variance, [20, 21, 22], "bf16", threshold=1000).verdict
     assert fp.diagnose(householder, [1, 2, 3], threshold=1).stable  # The whole run is amplified twice.
     assert not fp.diagnose(*STABLE["large mean"][:3], threshold=100).stable
 

@@ -223,7 +223,9 @@ def pattern(kind: Any) -> Any:
 def binary(a: Any, b: Any, name: str) -> Any:
     function = OPERATORS[name]
     if (type(a) in _SIMPLE and type(b) in _SIMPLE) or (run := ACTIVE.run) is None:
-        return function(a, b)
+        if type(result := function(a, b)) is float and ACTIVE.run is not None:
+            ACTIVE.run.domain.among_constants(result, a, b)
+        return result
     if type(a) is np.bool_ and type(b) is np.bool_ and name.endswith(("ADD", "SUBTRACT")):
         return function(bool(a), bool(b))  # as after comparisons of Python's floats, for which our scalars stand
     if isinstance(a, str) and name == "REMAINDER":
@@ -246,6 +248,8 @@ def binary(a: Any, b: Any, name: str) -> Any:
     if isinstance(a, np.ndarray | np.generic) and isinstance(b, list | tuple) and holds_values(b):
         b = wrap(run.domain, unwrap(run.domain, b))
     result = function(a, b)
+    if type(result) is np.float64:
+        run.domain.among_constants(result, a, b)
     if type(result) is np.ndarray and is_inexact(result.dtype) and _is_plain(a) and _is_plain(b):
         # Counts or masks have met a float or a division, for which NumPy converts them.
         domain = complex_of(run.domain) if result.dtype.kind == "c" else run.domain

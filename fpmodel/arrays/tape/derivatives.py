@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import arb
 
-from fpmodel_kernels.tape import STEEP, sweeps
+from fpmodel_kernels.tape import sweeps
 
 from ...exact.balls import working_precision
 from ...exact.distributions import DISTRIBUTIONS
@@ -32,9 +32,9 @@ class Derivatives:
 
     def __init__(self, numbers: Values, bits: int) -> None:
         numbers.advance()
-        self.numbers, self.tape, n = numbers, numbers.tape, numbers.tape.size
+        self.numbers, self.tape, self._bits, n = numbers, numbers.tape, bits, numbers.tape.size
         self.slopes, self.sizes = np.zeros((n, 2)), np.zeros(n)
-        sweeps.linearise(self.tape.rows, numbers.table, self.slopes, self.sizes)
+        sweeps.linearise(self.tape.rows, numbers.table, self.slopes, self.sizes, bits)
         self.values, self.exponents = numbers.table[:n, 0], numbers.table[:n, 2]
         self.units = shifted(1.0, np.array([bits - source.format.precision for source in self.tape.sources]))
         self.rounds = self.sizes != 0
@@ -46,7 +46,6 @@ class Derivatives:
             for record in self.tape.records:
                 self._differentiate(record)
         self.sizes *= self.units[self.tape.rows[:n, 3]]
-        self.is_steep = bool((self.slopes == STEEP).any())
 
     def _differentiate(self, record: Any) -> None:
         rows, e = slice(record.start, record.stop), self.exponents
@@ -63,10 +62,8 @@ class Derivatives:
             self.blocks.append(Linear(rows.start, rows.stop, np.broadcast_to(record.operands, slopes.shape), slopes))
         elif isinstance(record, Function) and record.name not in ("floor", "floordiv") and record.stop > record.start:
             operands, slopes = np.column_stack(record.operands), self._function_slopes(record)
-            slopes = np.where(
-                np.isfinite(slopes[..., 0]),
-                shifted(slopes[..., 0], slopes[..., 2] + e[operands] - e[rows, None]),
-                STEEP,
+            slopes = shifted(
+                np.nan_to_num(slopes[..., 0], posinf=0, neginf=0), slopes[..., 2] + e[operands] - e[rows, None]
             )
             slopes[~np.isfinite(self.values[rows, None] + self.values[operands])] = 0
             if operands.shape[1] > 2:
@@ -82,15 +79,22 @@ class Derivatives:
         def f(name: str, *operands: Any) -> Any:
             return call(name, self.numbers.noise, *(arb(x).mid() for x in operands))
 
-        def slopes(y: Any, *xs: Any) -> Any:
+        def secant(y: Any, xs: tuple[Any, ...], k: int, exponent: float) -> Any:
+            """Over one rounding of operand k, to the side on which the function is defined."""
+            steps = (arb((sign, int(exponent) - self._bits)) for sign in (1, -1))
+            found = ((f(record.name, *xs[:k], xs[k] + h, *xs[k + 1 :]) - y) / h for h in steps)
+            return next((slope for slope in found if slope.is_finite()), 0)
+
+        def slopes(exponents: list[float], y: Any, *xs: Any) -> Any:
             if record.name == "fmod":
                 return arb(1), (y - xs[0]) / xs[1]
             y = f(record.name, *xs) if record.name in DISTRIBUTIONS else y  # Differences need more bits than a row has.
             found = FUNCTIONS[record.name].slopes(f, y, *xs)
-            return (found[0], arb(0)) if record.name == "power" and xs[0] == 0 else found
+            return [x if arb(x).is_finite() else secant(y, xs, k, exponents[k]) for k, x in enumerate(found)]
 
         columns = map(self.numbers.balls, [np.arange(record.start, record.stop), *record.operands])
-        return np.array([[parts(arb(slope)) for slope in slopes(*row)] for row in zip(*columns, strict=True)])
+        rows = zip(self.exponents[np.column_stack(record.operands)].tolist(), *columns, strict=True)
+        return np.array([[parts(arb(slope)) for slope in slopes(*row)] for row in rows])
 
     def handed_on(self, block: Product | Linear, changes: Floats, known: dict[Operand, Floats]) -> Floats:
         """What the changes of its operands do to the rows of a block. `known` keeps those of the factors."""

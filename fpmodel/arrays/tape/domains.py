@@ -1,6 +1,7 @@
 """The domains that write a tape. Their arrays hold handles, so views and stores need no record of their own."""
 
 import contextlib
+import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, Self
@@ -19,7 +20,7 @@ from ...support.frames import calling_frame, frames_within, is_installed
 from ..domain import Domain, Sums
 from ..dtypes import holds
 from ..library.products import product_in
-from ..refusals import ACTIVE, TooLong
+from ..refusals import ACTIVE, TooLong, too_long
 from ..rounded import RoundedDomain
 from ..stages import inputs_in
 from ..traced import Site
@@ -27,6 +28,7 @@ from .tape import CODES, Float64Step, Function, Given, Handles, Product, Source,
 from .values import Values
 
 _LEAST_PRODUCT = 2**13  # A matrix product with fewer terms is recorded term by term.
+_LONG_CHAIN = 12  # operations, each on the result of the one before
 _REMEMBERED = 2**17  # operations, for telling that one is repeated
 
 
@@ -155,15 +157,22 @@ class ReferenceDomain(TapeDomain):
     """No operation is rounded, and `numbers` decides the comparisons. It stands in for an exact run.
 
     If the arithmetic is `repeatable`, the same operation on the same operands makes the same error, so it is one step.
+    Operations on single numbers and tests each cost a call in Python, so there may be only `most_steps` of them.
     """
 
     name = "exact arithmetic"
 
-    def __init__(self, numbers: Values, format: Format, sums: Sums, repeatable: bool) -> None:
+    def __init__(self, numbers: Values, format: Format, sums: Sums, repeatable: bool, most_steps: int) -> None:
         super().__init__(numbers.tape, format, sums)
         self.numbers, self._repeatable = numbers, repeatable
         self.decisions: list[tuple[Site, Any]] = []
         self._seen: dict[Any, Any] = {}
+        self._most_steps, self._steps = most_steps, itertools.count(1)
+
+    def _count_step(self) -> None:
+        if next(self._steps) > self._most_steps:
+            self.root.escape = self.root.escape or too_long(self._most_steps)
+            raise self.root.escape
 
     def _once(self, key: tuple[Any, ...], make: Callable[[], Any]) -> Any:
         if not self._repeatable or self.root._takes_inputs:  # type: ignore[attr-defined]
@@ -205,6 +214,7 @@ class ReferenceDomain(TapeDomain):
 
     def scalar(self, operation: str, *operands: Any) -> Any:
         a, b, *_ = *operands, 0
+        self._count_step()
         return self._once((operation, a, b), lambda: self._row(CODES[operation], operation, a, b))
 
     def scan(self, operation: str, table: NDArray[Any]) -> NDArray[Any]:
@@ -243,6 +253,7 @@ class ReferenceDomain(TapeDomain):
 
     def decided(self, outcome: Any) -> Any:
         if not self._libraries:
+            self._count_step()
             self.decisions.append((self.tape.sources[self._source("test")].site, np.array(outcome)))
         return outcome
 
@@ -268,6 +279,17 @@ class RecordedDomain(TapeDomain):
         self.turns: list[Turn] = []
         self.compared: list[Handles] = []  # the operands of the last comparison
         self.last_test: Source | None = None
+        self.constant_chains: list[Site] = []  # where the user's code has computed a constant in many steps
+        self._depths: dict[int, tuple[float, int]] = {}
+
+    def among_constants(self, result: float, a: Any, b: Any) -> None:
+        if not self.constant_chains:
+            depth = 1 + max(self._depths.get(id(x), (x, 0))[1] for x in (a, b))
+            if len(self._depths) > _REMEMBERED:
+                self._depths.clear()
+            self._depths[id(result)] = result, depth
+            if depth >= _LONG_CHAIN and not is_installed((frame := calling_frame()).f_code.co_filename):
+                self.constant_chains.append(Site(frame.f_code, frame.f_lasti, frame.f_lineno, ""))
 
     def _note_test(self, *operands: Any) -> None:
         """This gives its line a source too. With `lines=`, a line that only compares still rounds its operands."""

@@ -24,6 +24,7 @@ from .tape import CODES, Float64Step, Function, Given, Handles, Operand, Product
 
 Floats = NDArray[np.float64]
 
+FARTHEST = 2**50  # An exponent beyond it is taken to be this.
 _NAMES = {code: name for name, code in CODES.items()}
 _IN_NUMPY = {"sub": "subtract", "mul": "multiply", "div": "divide", "neg": "negative", "floordiv": "floor_divide"}
 
@@ -45,8 +46,7 @@ def parts(x: Any) -> tuple[float, float, float]:
         return float(x), 0.0, 0.0
     mantissa, exponent = map(int, x.mid().man_exp())
     bits = mantissa.bit_length()
-    if abs(exponent) > 2**50:
-        return math.copysign(math.inf, 1 if mantissa > 0 else -1) if exponent > 0 else 0.0, 0.0, 0.0
+    exponent = min(max(exponent, -FARTHEST), FARTHEST)
     top = mantissa << 128 >> bits
     hi = float(top)
     fraction, shift = math.frexp(hi)

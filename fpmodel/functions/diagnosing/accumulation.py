@@ -32,14 +32,29 @@ class Roundings:
     errors: Floats
     growth: float
     absorbed: NDArray[np.bool_] | None = None
+    unit: float = 1.0  # u times the sum of the magnitudes of the terms
 
     @property
     def is_sum(self) -> bool:
         return self.absorbed is not None
 
     @property
+    def loss(self) -> float:
+        """`growth`, or for a sum that stagnates the magnitudes of the absorbed terms, which may be of either sign."""
+        return (
+            max(self.growth, float(quotient(np.abs(self.errors[self.absorbed]).sum(), self.unit)))
+            if self.stagnates
+            else self.growth
+        )
+
+    @property
     def is_accumulation(self) -> bool:
         return len(self.errors) > _FEW and bool(np.abs(self.errors).max() < abs(self.errors.sum()) / 2)
+
+    @property
+    def stagnates(self) -> bool:
+        """Do most of the errors come from terms that are absorbed?"""
+        return self.absorbed is not None and bool(abs(self.errors[self.absorbed].sum()) > abs(self.errors.sum()) / 2)
 
     def described(self, place: str, harmless: float) -> str:
         """`harmless` is the fraction of their sum that could be borne."""
@@ -48,7 +63,7 @@ class Roundings:
         if absorbed is None:
             return f"the errors of {len(errors)} roundings of {place} add up, and are too large from number {onset} on."
         text = f"many small errors add up in {place}, a sum of {len(errors)} terms."
-        if not absorbed.any() or abs(errors[absorbed].sum()) < abs(errors.sum()) / 2:
+        if not self.stagnates:
             return f"{text} From term {onset} on, they are too large."
         begins = absorbed & (np.convolve(absorbed, np.ones(_WINDOW))[_WINDOW - 1 :] > _WINDOW / 2)
         first = int(np.argmax(begins if begins.any() else absorbed))
@@ -68,8 +83,8 @@ def most_harmful(secants: Secants, contributions: Floats, fl: Arithmetic) -> Rou
     u = max(float(source.format.u), 2.0**-1000)
     if isinstance(record := tape.record_of(row), Product) and record.summation == "recursive":
         terms, steps = _terms_of_product(tape, row, Arithmetic(source.format, fl.rounding, seed=0))
-        growth = float(quotient((steps - terms).sum(), np.abs(terms).sum() * u))
-        return Roundings(row, total, steps - terms, growth, (steps == 0) & (terms != 0))
+        errors, unit = steps - terms, np.abs(terms).sum() * u
+        return Roundings(row, total, errors, float(quotient(errors.sum(), unit)), (steps == 0) & (terms != 0), unit)
     if source.operation in ("add", "sub") and len(chain := _worst_sum(tape, rows, contributions)) > _FEW:
         return _of_sum(secants, chain, total, u)
     relative = np.nan_to_num(quotient(secants.errors[rows], np.abs(secants.values[rows])), posinf=0)
@@ -90,7 +105,7 @@ def _of_sum(secants: Secants, chain: Handles, total: float, u: float) -> Roundin
     row = int(chain[np.argmax(np.abs(errors))])
     if tape.rows[before[0], 0] not in (codes.EXACT, codes.CONSTANT) or tape.computed[before[0]] != 0:
         errors, absorbed = np.append(0, errors), np.append(False, absorbed)  # The sum has begun with its first term.
-    return Roundings(row, total, errors, growth, absorbed)
+    return Roundings(row, total, errors, growth, absorbed, sizes.sum() * u)
 
 
 def _worst_sum(tape: Tape, rows: Handles, contributions: Floats) -> Handles:

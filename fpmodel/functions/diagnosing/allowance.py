@@ -21,16 +21,18 @@ CANDIDATES = 6  # outputs that are looked at one by one, where probes have estim
 _FEW = 64  # Up to so many outputs, all are looked at.
 _PROBES = 32  # They estimate a row's 1-norm with a standard deviation of 28%.
 _MOST_STEPS, _MOST_ENTRIES = 24, 2**22  # of the Krylov space, and of its images
-_WHOLE = 128  # Up to so many outputs, the Krylov space may be the whole space.
+_WHOLE = 128  # Up to so many outputs, the Krylov space is the whole space. For a short run it is so for more.
+_MOST_WORK = 2**25
 _ROUNDOFF = 2.0**-48  # of a sweep, relative to the 1-norms of the rows
 
 
 class Jacobian(NamedTuple):
-    """S, by its products with a vector."""
+    """S, by its products with a vector. Each takes about so many steps as its `length` says."""
 
     inputs: int
     times: Callable[[Floats], Floats]
     transposed: Callable[[Floats], Floats]
+    length: int = 1
 
 
 class Bound(NamedTuple):
@@ -44,7 +46,7 @@ class Bound(NamedTuple):
 class Allowance:
     """`reach` has the 1-norms of the rows of S. They are estimates, until `settle` has been called for them."""
 
-    def __init__(self, S: Jacobian, outputs: Outputs, u: float, reach: Floats | None = None) -> None:
+    def __init__(self, S: Jacobian, outputs: Outputs, reach: Floats | None = None) -> None:
         self.S, self.outputs, m = S, outputs, len(outputs)
         self._settled = np.full(m, reach is not None)
         self.reach = np.zeros(m) if reach is None else reach
@@ -52,7 +54,9 @@ class Allowance:
             self.reach = self._probed()
         elif reach is None:
             self.settle(np.arange(m))
-        self.sizes = outputs.sizes(self.reach, u)
+        self.sizes = outputs.sizes(self.reach)
+        is_whole = m <= _WHOLE or (m <= 4 * _WHOLE and m * S.length <= _MOST_WORK)
+        self._steps = min(m if is_whole else _MOST_STEPS, max(4, _MOST_ENTRIES // (S.inputs + m)))
 
     def _probed(self) -> Floats:
         """With Cauchy's distribution for δ, each (Sδ)ᵢ has it too, and its geometric mean is the row's 1-norm."""
@@ -124,17 +128,16 @@ class Allowance:
 
         For the solution of a linear system the factor is at most 2.
         """
-        return backward > 3 * amplification or len(self.outputs) > _WHOLE
+        return backward > 3 * amplification or len(self.outputs) > self._steps
 
     @np.errstate(all="ignore")
     def _together(self, change: Floats, sizes: Floats) -> Floats:
         """The weights that are best in the 2-norm, within a Krylov space of SSᵀ + sizes², with rows scaled alike."""
         m, n = len(change), self.S.inputs
         scale = np.where(self.reach + sizes > 0, 1 / (self.reach + sizes), 0)
-        steps = min(m if m <= _WHOLE else _MOST_STEPS, max(4, _MOST_ENTRIES // (n + m)))
-        basis, images = np.zeros((steps, m)), np.zeros((steps, n + m))
+        basis, images = np.zeros((self._steps, m)), np.zeros((self._steps, n + m))
         v = change * scale / np.abs(change * scale).max()
-        for k in range(steps):
+        for k in range(self._steps):
             length = np.linalg.norm(v)
             for _ in range(2):
                 v = v - (basis[:k] @ v) @ basis[:k]

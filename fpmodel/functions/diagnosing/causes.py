@@ -11,7 +11,7 @@ from fpmodel_kernels import tape as codes
 from ...arithmetic.formats import Format
 from ...arrays.following.lines import code_of
 from ...arrays.tape.tape import Product, Source
-from ...arrays.tape.values import Floats, call
+from ...arrays.tape.values import FARTHEST, Floats, call
 from ...exact.balls import working_precision
 from ...support.conversion import as_data
 from ...support.magnitudes import scaled, show
@@ -57,7 +57,7 @@ class Causes:
         self.run, self.secants, self.tape, self._named = run, run.secants, run.secants.tape, run.subject.named
         self.turn = next(iter(run.domain.turns), None)
         self.amplification, self.weights, _ = run.amplification(run.errors)
-        self._threshold = run.subject.run_threshold
+        self._threshold = min(run.subject.run_threshold, 1e300)
 
     def found(self) -> Cause | None:
         run = self.run
@@ -81,7 +81,7 @@ class Causes:
         run, errors = self.run, np.nan_to_num(self.run.recorded_errors)
         harm = quotient(errors, run.allowance.sizes) * (np.abs(run.of_range()) >= np.abs(errors) / 2)
         i = int(np.argmax(np.nan_to_num(harm)))
-        if not harm[i] > self._threshold * run.subject.u:
+        if not harm[i] > min(self._threshold * run.subject.u, 0.5):
             return None
         contributions = self.secants.contributions(run.adjoints(run.allowance.unit(i)))
         worst = self.tape.source_of(int(np.argmax(np.abs(contributions) * (self.secants.kinds != codes.ROUNDING))))
@@ -99,13 +99,11 @@ class Causes:
             return None
         contributions = self.secants.contributions(run.adjoints(run.allowance.unit(i)))
         many = most_harmful(self.secants, contributions, run.subject.fl)
-        if not (
-            many and many.is_sum and many.growth > self._threshold and 0.5 < many.total / run.recorded_errors[i] < 2
-        ):
+        if not (many and many.is_sum and many.loss > self._threshold and 0.5 < many.total / run.recorded_errors[i] < 2):
             return None
         place = self._place(self.tape.source_of(many.row))
         return Cause(
-            "accumulation", place, many.described(self._named(place), self._threshold / many.growth), contributions
+            "accumulation", place, many.described(self._named(place), self._threshold / many.loss), contributions
         )
 
     def _of_failure(self) -> Cause:
@@ -119,7 +117,9 @@ class Causes:
             return cause
         source = self.run.domain.last_test or self.tape.source_of(self.tape.size - 1)
         place = self._place(source)
-        return Cause("branch", place, f"a test in {self._named(place)} comes out differently in the full run.")
+        return Cause(
+            "branch", place, f"a test in {self._named(place)} comes out differently. {self.run.outcome.failure}".strip()
+        )
 
     def _behind(self, compared: list[int]) -> Cause | None:
         """Why the difference of two rows is wrong."""
@@ -189,7 +189,7 @@ class Causes:
         changes[many.row] = self.secants.errors[many.row]
         later = exposure_of(self.secants, self.secants.forward(changes), adjoints, many.row)
         place = self._place(source := self.tape.source_of(many.row))
-        if many.is_accumulation and not (later and later.magnification > many.growth):
+        if many.is_accumulation and not (later and later.magnification > many.loss):
             return Cause("accumulation", place, many.described(self._named(place), harmless), contributions)
         what = f"the input to {source.format.name}" if source.operation == "input" else self._named(place)
         return Cause(
@@ -223,15 +223,19 @@ class Causes:
         source, secants = self.tape.source_of(row), self.secants
         place, format, record = self._place(source), source.format, self.tape.record_of(row)
         what, size = "an input" if row <= self.tape.inputs else self._named(place), float(secants.values[row])
-        if source.operation == "constant":
-            what = f"a constant in {what}"
         if isinstance(record, Product):
             size = secants.largest(row) if overflows else secants.numbers.sizes[record][0, row - record.start]
         value = show(scaled(size, int(secants.exponents[row])) if math.isfinite(size) else size)
+        if abs(secants.exponents[row]) >= FARTHEST - 2**20:
+            value = "too large to write" if overflows else "too small to write"
         if overflows:
             text = f"{what} overflows. Its value is {value}, and {format.name} ends at {show(format.largest, 5)}."
         else:
             text = f"{what} underflows. Its value is {value}, and {_lower_end(format)}."
+        if self.run.rows is not None and row in self.run.rows and not isinstance(record, Product):
+            text += " It is a result, so no other formula would help."
+        if source.site.library == "complex division":
+            text += " A run divides by the textbook formula. NumPy scales the operands, and may not fail here."
         return Cause("range", place, text)
 
     def _place(self, source: Source) -> Place:

@@ -20,6 +20,7 @@ from ..diagnosis import Blame, Share, Step
 from .full_run import FullRun, outcome
 from .outputs import digits
 from .shares import Line
+from .subject import default_threshold
 
 MOST_RUNS = 60
 _USUAL = ("fp16", "bf16", "fp32", "fp64", "fp128")
@@ -51,7 +52,7 @@ class _Spent(Exception):
 class Search:
     def __init__(self, run: FullRun, steps: Sequence[Step], shares: Sequence[Share]) -> None:
         self._run, self._subject = run, run.subject
-        self._good, self._runs, self._interpreted = run.subject.run_threshold * run.subject.u, 0, 0
+        self._good, self._runs, self._interpreted = default_threshold(run.subject.u) * run.subject.u, 0, 0
         self._before, self._best = self._judged(run.errors), _Trial(0.0, True, 0.0, 0.0, math.inf)
         self._counts = self._candidates(steps, shares)
         self._tried: dict[Any, _Trial] = {}
@@ -59,7 +60,7 @@ class Search:
     def _judged(self, errors: Any) -> _Trial:
         run = self._run
         amplification = run.amplification(errors).value
-        is_explained = amplification <= self._subject.run_threshold
+        is_explained = amplification <= self._subject.run_threshold and amplification < math.inf
         error, normwise = run.relative_errors(np.where((run.allowance.sizes == 0) & is_explained, 0, errors))
         return _Trial(amplification, is_explained, error, normwise, digits(run.relative_errors(errors)[0]))
 
@@ -91,9 +92,10 @@ class Search:
         return self._run.allowance.outputs.errors(results)
 
     def _helps(self, trial: _Trial) -> bool:
-        """It halves the error and is stable, or it gains a digit."""
+        """It is stable and halves the error, or it makes a like error a stable one, or it gains a digit."""
         before = self._before
         is_better = trial.error <= max(before.error / 2, self._good * (not before.is_explained))
+        is_better |= trial.error <= 2 * before.error and trial.amplification <= min(before.amplification / 10, 1)
         return trial.normwise <= _NO_DIGIT and (
             is_better if trial.is_explained else trial.error <= min(before.error, 1) / 10
         )
@@ -193,7 +195,7 @@ class Search:
         cures, reason = list[Cure](), ""
         try:
             if failed := self._widest():
-                reason = f" Even {failed.name} in every line does not serve, as inputs, results and casts stay narrow."
+                reason = f" Even {failed.name} in every line does not serve."
             for cure in self._cures(blame, is_hopeless=bool(failed)):
                 cures.append(cure)
             reason += "" if cures else self._as_a_whole()
@@ -231,6 +233,8 @@ class Search:
         before = "none" if self._before.digits < 0.05 else f"{self._before.digits:.1f}"
         if trial.digits < 0.05:
             return "then small changes of the inputs explain the error"
+        if trial.digits < self._before.digits + 0.25:
+            return f"still {trial.digits:.1f} correct digits, but now small changes of the inputs explain the error"
         after = "all digits correct" if trial.digits == math.inf else f"{trial.digits:.1f} correct digits"
         differs = trial.digits + 0.5 < (normwise := digits(trial.normwise)) < math.inf
         return f"{after}, from {before}" + f". Normwise it has {normwise:.1f}" * differs

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fpmodel_kernels import tape as codes
 from fpmodel_kernels.tape import sweeps
 
 from ...arithmetic.formats import fits_binary64
@@ -18,15 +19,15 @@ from ...arrays.tape.derivatives import Derivatives
 from ...arrays.tape.domains import ReferenceDomain
 from ...arrays.tape.tape import Product, Tape
 from ...arrays.tape.values import DoubleDoubles, Floats, Midpoints, Values
-from ...support.errors import InputError
+from ...exact.correct_rounding import AGREEMENT
 from ..diagnosis import Step
 from .allowance import CANDIDATES, Allowance, Jacobian
 from .exposure import exposure_of
-from .first_order import EXPOSURES, NO_DERIVATIVES, FirstOrder, place_of, unbounded
-from .outputs import Outputs, quotient
-from .subject import Subject
+from .first_order import EXPOSURES, FirstOrder, place_of
+from .outputs import NotFinite, Outputs, finite_ones, quotient
+from .subject import MOST_OPERATIONS, MOST_SCALAR_OPERATIONS, Subject
 
-MOST_OPERATIONS = 5_000_000
+_SHORT, _LONG = 50_000, 500_000  # tapes, for which FLINT takes under a second and several
 _PROBES = 8
 _PROBED_LINES = 24  # So many of the worst lines get a probe of their own.
 _SPARE_BITS, _LEAST_BITS = 8, 20  # The reference should have so many more bits than the format, and must have so many.
@@ -53,25 +54,27 @@ class Probes:
         self.subject, self.bits, precision = subject, bits, subject.fl.format.precision
         self.tape = tape = Tape(subject.limit or MOST_OPERATIONS, subject.progress.counter("Tracing", "operations"))
         numbers = unrounded(tape, bits)
-        self.domain = ReferenceDomain(numbers, subject.fl.format, subject.sums, subject.is_repeatable)
+        steps = subject.limit or MOST_SCALAR_OPERATIONS
+        self.domain = ReferenceDomain(numbers, subject.fl.format, subject.sums, subject.is_repeatable, steps)
         handles, arrays = subject.results(self.domain, self.domain.inputs(subject.x))
-        self.handles = handles = handles.astype(np.int64)
-        self.derivatives = d = Derivatives(numbers, precision)
-        if not np.isfinite(d.values[handles]).all():
-            raise InputError(NO_DERIVATIVES)
+        self.derivatives, rows = Derivatives(numbers, precision), handles.astype(np.int64)
+        d, is_given_zero = self.derivatives, (tape.rows[rows, 0] <= codes.CONSTANT) & (numbers.table[rows, 0] == 0)
+        self.handles = judged = rows[finite_ones(d.values[rows])]
         self.outputs = Outputs(
-            d.values[handles],
-            d.exponents[handles],
+            subject,
+            d.values[rows],
+            np.where(is_given_zero, -np.inf, d.exponents[rows]),
             arrays,
-            subject.measure,
-            lambda data, exponents: numbers.deviations(handles, data, exponents),
+            lambda data, exponents: numbers.deviations(judged, data, exponents),
         )
         self._inputs, self._sweep = slice(1, tape.inputs + 1), subject.progress.counter("Differentiating", "sweeps")
         self._x = np.nan_to_num(d.values[self._inputs], posinf=0, neginf=0)
         self._random, self._sweeps, self._spreads = np.random.default_rng(0), 0, d.spreads()
         d.sizes[self._inputs], d.rounds[self._inputs] = 0, False
-        jacobian = Jacobian(tape.inputs, self._times, lambda weights: self._backward(weights)[self._inputs] * self._x)
-        self.allowance = Allowance(jacobian, self.outputs, subject.u)
+        jacobian = Jacobian(
+            tape.inputs, self._times, lambda weights: self._backward(weights)[self._inputs] * self._x, _length(tape)
+        )
+        self.allowance = Allowance(jacobian, self.outputs)
         self._by_source: dict[int, _Found] = {}
         self.alone: dict[tuple[str, int], float] = defaultdict(float)
         self._probed: set[int] = set()
@@ -133,7 +136,7 @@ class Probes:
                 effects[source], rows[source] = own.sum(), cut[np.argmax(own)]
         figures = quotient(effects[:, None], np.array([of_inputs + of_outputs, of_outputs, of_inputs]))
         for source in np.flatnonzero(effects).tolist():
-            amplification, forward, backward = (unbounded(x, d.is_steep) for x in figures[source].tolist())
+            amplification, forward, backward = figures[source].tolist()
             found = _Found(float(f"{amplification:.6g}"), int(rows[source]), forward, backward)
             self._by_source[source] = max(self._by_source.get(source, found), found, key=_rank)
             if is_single:
@@ -198,7 +201,7 @@ class Probes:
         source, forward, exposure = self.tape.source_of(found.row), found.forward, None
         if rank < EXPOSURES:
             effect = self._forward(changes := self._own_change(found.row))
-            forward = unbounded(float(quotient(effect, self.allowance.sizes).max()), self.derivatives.is_steep)
+            forward = float(quotient(effect, self.allowance.sizes).max())
             if found.amplification > self.subject.threshold:
                 i = int(np.argmax(quotient(effect, self.allowance.reach + self.allowance.sizes)))
                 exposure = exposure_of(self.derivatives, changes, self._backward(self.allowance.unit(i)), found.row)
@@ -222,11 +225,14 @@ def _rank(found: _Found | None) -> tuple[float, int]:
 
 
 def estimated(subject: Subject) -> FirstOrder:
-    probes = Probes(subject, None if fits_binary64(subject.fl.format) else more_bits(subject))
-    if probes.bits is None and _needs_more_bits(probes):
-        del probes
-        probes = Probes(subject, more_bits(subject))
+    probes = _in_double_double(subject) or Probes(subject, more_bits(subject))
+    if not probes.outputs.own.any() and _length(probes.tape) < _LONG:
+        probes = Probes(subject, max(AGREEMENT, more_bits(subject)))
     steps, warnings = probes.steps(), []
+    if not probes.outputs.own.any() and (probes.bits or 0) < AGREEMENT:
+        warnings.append(
+            f"All outputs are 0 as far as {probes.bits or 106} bits tell. If they are not, no figure holds."
+        )
     if probes.outputs.own.any() and probes.reference_bits() < _LEAST_BITS:
         warnings.append(
             f"Errors grow so much that the reference, with {probes.bits or 106} bits, may be wrong too. So may all "
@@ -236,7 +242,7 @@ def estimated(subject: Subject) -> FirstOrder:
         allowance=probes.allowance,
         steps=steps,
         alone=probes.alone,
-        condition=unbounded(probes.allowance.condition(), probes.derivatives.is_steep),
+        condition=probes.allowance.condition(),
         symmetric_condition=probes.symmetric_condition(),
         error=probes.predicted_error(),
         operations=sum(step.count for step in steps),
@@ -247,9 +253,20 @@ def estimated(subject: Subject) -> FirstOrder:
     )
 
 
-def _needs_more_bits(probes: Probes) -> bool:
-    """FLINT takes some microseconds for a row, so the longer the tape, the worse the reference must be."""
-    entries = (x.left.handles.size + x.right.handles.size for x in probes.tape.records if isinstance(x, Product))
-    length, bits = probes.tape.size + sum(entries) // 8, probes.reference_bits()
-    is_coarse = bits < probes.subject.fl.format.precision + _SPARE_BITS
-    return (is_coarse and length < 50_000) or (bits < _LEAST_BITS and length < 500_000)
+def _length(tape: Tape) -> int:
+    """A measure of the time of a pass over it."""
+    entries = (x.left.handles.size + x.right.handles.size for x in tape.records if isinstance(x, Product))
+    return tape.size + sum(entries) // 8
+
+
+def _in_double_double(subject: Subject) -> Probes | None:
+    """None if more bits are needed. FLINT takes microseconds for a row, so a long tape must need them badly."""
+    if not fits_binary64(subject.fl.format):
+        return None
+    try:
+        probes = Probes(subject, None)
+    except NotFinite:  # FLINT has yet more range.
+        return None
+    length, bits = _length(probes.tape), probes.reference_bits()
+    is_coarse = bits < subject.fl.format.precision + _SPARE_BITS
+    return None if (is_coarse and length < _SHORT) or (bits < _LEAST_BITS and length < _LONG) else probes

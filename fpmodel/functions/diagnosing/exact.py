@@ -12,24 +12,23 @@ from ...arrays.exact import ExactDomain
 from ...arrays.refusals import TooLong, too_long
 from ...arrays.stages import inputs_in, numbers, replaced
 from ...arrays.tape.values import Floats, parts
-from ...arrays.traced import Node, Site, TracedDomain, Vector, accumulate
+from ...arrays.traced import Node, Site, TracedDomain, Vector, accumulate, exponent_of
 from ...exact.balls import working_precision
 from ...exact.checked import CheckedMachine, Undecided
 from ...exact.precision import exactly
 from ...exact.reals import ZERO, Real, real_of
-from ...support.errors import InputError
 from ...support.ratio import Ratio
 from ..diagnosis import Exposure, Step
 from ..sensitivity import Sensitivity, to_float
 from .allowance import Allowance, Jacobian
-from .first_order import EXPOSURES, NO_DERIVATIVES, NO_DIGIT, FirstOrder, place_of, unbounded
+from .first_order import EXPOSURES, NO_DIGIT, FirstOrder, place_of
 from .outputs import Outputs
-from .subject import Subject
+from .subject import MOST_SCALAR_OPERATIONS, Subject
 
 # The most operations, outputs, pairs of the two, and inputs if there are several outputs. The first is for a choice of
 # our own, and the second holds if the user asks for exact figures.
 _SMALL = 20_000, 64, 40_000, 400
-_LARGEST = 1_000_000, 1000, 20_000_000, 1_000_000
+_LARGEST = MOST_SCALAR_OPERATIONS, 1000, 20_000_000, 1_000_000
 
 
 def _ratio(a: Real, b: Real) -> float:
@@ -40,11 +39,35 @@ def _power_of_two(exponent: float) -> Real:
     return real_of(Ratio(1, 1, int(exponent)))
 
 
+def _outputs(subject: Subject, results: list[Real], arrays: NDArray[np.intp], bits: int) -> tuple[list[Real], Outputs]:
+    """The results that are judged, and the same with their sizes."""
+
+    def in_parts(y: Real) -> tuple[float, float]:
+        if not y.is_finite():
+            return y.ball, 0.0
+        fraction, _, exponent = parts(y.ball)
+        return (fraction, exponent) if y.sign() else (0.0, exponent_of(y))
+
+    def deviation(x: Any, y: Real, exponent: float) -> float:
+        error = real_of(x) - y
+        if not (error and error.is_finite()):
+            return math.nan if error else 0.0
+        hi, _, e = parts(error.ball.abs_upper() if error.ball.contains(0) else error.ball)
+        return math.ldexp(hi, int(min(max(e - exponent, -2200), 400)))
+
+    def deviations(data: NDArray[Any], exponents: Floats) -> Floats:
+        with working_precision(bits):
+            return np.array([deviation(*each) for each in zip(data.tolist(), finite, exponents, strict=True)])
+
+    finite, (fractions, exponents) = [y for y in results if y.is_finite()], np.array([in_parts(y) for y in results]).T
+    return finite, Outputs(subject, fractions, np.floor(exponents), arrays, deviations)
+
+
 class Trace:
     """A function at one input. It must be made and used at one precision, which has so many `bits`."""
 
     def __init__(self, subject: Subject, bits: int) -> None:
-        self.subject, self._bits = subject, bits
+        self.subject = subject
         operations, most_outputs, most_pairs, most_inputs = _LARGEST if subject.exact else _SMALL
         limit = subject.limit or operations if subject.exact else min(subject.limit or operations, operations)
         if sum(x.size for x in subject.plain_inputs()) > limit:
@@ -53,54 +76,33 @@ class Trace:
         domain.watcher, given = subject.progress.counter("Tracing", "operations"), inputs_in(ExactDomain(), subject.x)
         self.inputs: list[Node] = domain.inputs(np.array(numbers(given), object)).tolist()
         results, arrays = subject.results(domain, replaced(domain, given, self.inputs))
-        self.results: list[Real] = results.tolist()
         is_wide = len(results) > 1 and len(self.inputs) > most_inputs
         if is_wide or len(results) > most_outputs or len(results) * len(domain.nodes) > most_pairs:
             raise TooLong(
                 f"{len(results):,} outputs of {len(domain.nodes):,} operations are too many for exact figures. Leave "
                 "out exact= (--exact), to have estimates."
             )
-        if not all(y.is_finite() for y in self.results):
-            raise InputError(NO_DERIVATIVES)
+        self.results, outputs = _outputs(subject, results.tolist(), arrays, bits)
         self.effects = domain.sensitivities(self.results)
         self.columns = [self.effects[node.index] for node in self.inputs]
-        self.allowance = self._allowance(arrays)
+        self.allowance = self._allowance(outputs)
         self.sizes = self._sizes()
-        self.sensitivity = Sensitivity([*self.columns, *({i: y} for i, y in enumerate(self.sizes) if y)], len(results))
+        self.sensitivity = Sensitivity([*self.columns, *({i: y} for i, y in enumerate(self.sizes) if y)], len(outputs))
         self.roundings = [node for node in domain.nodes if node.site is not None]
-        if len(results) == 1:
+        if len(outputs) == 1:
             reduced = [self.sensitivity.reduced(self.effects[node.index]) for node in self.roundings]
         else:
             seeded = domain.sensitivities(self.results, self.sensitivity.seeds)
             reduced = [seeded[node.index] for node in self.roundings]
         self._table, self._possible = self.sensitivity.floats(reduced)
 
-    def _allowance(self, arrays: NDArray[np.intp]) -> Allowance:
-        results, bits = self.results, self._bits
-
-        def deviation(x: Any, y: Real, exponent: float) -> float:
-            error = real_of(x) - y
-            if not (error and error.is_finite()):
-                return math.nan if error else 0.0
-            hi, _, e = parts(error.ball.abs_upper() if error.ball.contains(0) else error.ball)
-            return math.ldexp(hi, int(min(e - exponent, 400)))
-
-        def deviations(data: NDArray[Any], exponents: Floats) -> Floats:
-            with working_precision(bits):
-                return np.array([deviation(*each) for each in zip(data.tolist(), results, exponents, strict=True)])
-
-        for y in results:
-            y.sign()  # It must be known which are zero.
-        fractions, _, exponents = np.array([parts(y.ball) for y in results]).T
-        outputs, S = (
-            Outputs(fractions, exponents, arrays, self.subject.measure, deviations),
-            np.zeros((len(results), len(self.columns))),
-        )
+    def _allowance(self, outputs: Outputs) -> Allowance:
+        S = np.zeros((len(outputs), len(self.columns)))
         for j, column in enumerate(self.columns):
             for i, x in column.items():
                 S[i, j] = min(max(to_float(x, int(outputs.exponents[i])), -1e150), 1e150)
         jacobian = Jacobian(len(self.columns), S.__matmul__, S.T.__matmul__)
-        return Allowance(jacobian, outputs, self.subject.u, np.abs(S).sum(axis=1))
+        return Allowance(jacobian, outputs, np.abs(S).sum(axis=1))
 
     def _sizes(self) -> list[Real]:
         """Those of the outputs, each of which must be certain to far below u."""
@@ -112,9 +114,6 @@ class Trace:
             if y and not y.ball.rad() < (sizes[-1] * _power_of_two(-30 - self.subject.fl.format.precision)).ball:
                 raise Undecided
         return sizes
-
-    def _figure(self, x: float) -> float:
-        return unbounded(x, self.domain.is_steep)
 
     def worst_of(self, places: Any) -> tuple[float, Node]:
         """The largest amplification among these of the `roundings`, and where it is."""
@@ -132,7 +131,7 @@ class Trace:
         return max(found, key=lambda pair: pair[0])
 
     def amplification(self) -> float:
-        return self._figure(self.worst_of(np.arange(len(self.roundings)))[0]) if self.roundings else 0.0
+        return self.worst_of(np.arange(len(self.roundings)))[0] if self.roundings else 0.0
 
     def alone(self) -> dict[tuple[str, int], float]:
         allowed, exponents = self.allowance.reach + self.allowance.sizes, self.allowance.outputs.exponents
@@ -154,7 +153,7 @@ class Trace:
         for column in self.columns if columns is None else columns:
             for i, x in column.items():
                 sums[i] += abs(x)
-        return self._figure(max((_ratio(total, self.sizes[i]) for i, total in sums.items()), default=0.0))
+        return max((_ratio(total, self.sizes[i]) for i, total in sums.items()), default=0.0)
 
     def symmetric_condition(self) -> float:
         """The condition if the symmetric matrices among the inputs stay symmetric."""
@@ -174,9 +173,9 @@ class Trace:
         return [
             Step(
                 *_place(node),
-                amplification=self._figure(amplification),
-                forward=self._figure(self.forward(node)),
-                backward=self._figure(of_inputs.smallest(self.effects[node.index])),
+                amplification=amplification,
+                forward=self.forward(node),
+                backward=of_inputs.smallest(self.effects[node.index]),
                 count=count,
                 exposed_by=self._exposure(node) if amplification > threshold and rank < EXPOSURES else None,
             )
@@ -240,9 +239,14 @@ def _place(node: Node) -> tuple[str, int, str, str, str]:
     return place_of(node.site, node.operation)
 
 
-def amplification(subject: Subject) -> float:
-    """That of the worst step alone."""
-    return exactly(lambda machine: Trace(subject, machine.bits).amplification(), of_code=True)
+def amplification(subject: Subject) -> tuple[float, int]:
+    """That of the worst step alone, and the length of the run."""
+
+    def question(machine: CheckedMachine) -> tuple[float, int]:
+        trace = Trace(subject, machine.bits)
+        return trace.amplification(), len(trace.domain.nodes)
+
+    return exactly(question, of_code=True)
 
 
 def exact(subject: Subject) -> FirstOrder:

@@ -7,7 +7,6 @@ from ...arrays.traced import Site
 from ..diagnosis import Step
 from .allowance import Allowance
 
-NO_DERIVATIVES = "The exact result is not finite at this input, so it has no derivatives."
 EXPOSURES = 3  # So many of the worst lines are followed to where their error shows.
 NO_DIGIT = 0.1  # a relative error beyond which first order does not hold
 
@@ -38,11 +37,6 @@ class FirstOrder:
     @property
     def amplification(self) -> float:
         return self.steps[0].amplification if self.steps else 0.0
-
-
-def unbounded(figure: float, is_steep: bool) -> float:
-    """A figure that has `STEEP` as a factor is infinite."""
-    return float("inf") if is_steep and figure > 2.0**150 else figure
 
 
 def place_of(site: Site, operation: str) -> tuple[str, int, str, str, str]:

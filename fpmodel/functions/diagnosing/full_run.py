@@ -23,14 +23,13 @@ from ...support.errors import InputError
 from ...support.forks import cached_property
 from ...support.frames import calling_frame
 from .allowance import Bound
-from .estimates import MOST_OPERATIONS, unrounded
+from .estimates import unrounded
 from .first_order import NO_DIGIT, FirstOrder
 from .outputs import quotient
-from .subject import Subject
+from .subject import MOST_OPERATIONS, Subject, default_threshold
 
 _MOST_INTERPRETED = 100_000  # operations
 _PROBES = 3
-_LARGEST_CHANGE = 4.0  # of the inputs in a probe, in units of u
 
 
 class _Endless(BaseException):
@@ -95,8 +94,9 @@ class FullRun:
         self.domain = RecordedDomain(tape, replay(subject.fl), subject.sums, first.decisions)
         most_tests = len(first.decisions) + 1 if self.outcome.is_endless else self.most_tests
         rows = outcome(subject, self.domain, most_tests, RecordedDomain.inputs).results
-        self.rows = None if rows is None or len(rows) != len(outputs) else rows.astype(np.int64)
-        self.recorded_errors = outputs.errors(None if self.rows is None else tape.computed[self.rows])
+        rows = None if rows is None or len(rows) != len(outputs.judged) else rows.astype(np.int64)
+        self.rows = None if rows is None else rows[outputs.judged]
+        self.recorded_errors = outputs.errors(None if rows is None else tape.computed[rows])
         if not _are_same(self.recorded_errors, self.errors):
             self._check_repeatable()
         subject.progress.tell("Finding where the error of the full run comes from.")
@@ -168,7 +168,7 @@ class FullRun:
         slack, tape, subject = np.zeros(len(self.errors)), self.secants.tape, self.subject
         if self.rows is None:
             return slack
-        random, size = np.random.default_rng(0), min(_LARGEST_CHANGE, subject.run_threshold / 2)
+        random, size = np.random.default_rng(0), default_threshold(subject.u)
         computed, exponents = tape.computed[self.rows], self.allowance.outputs.exponents
         before = self.secants.numbers.deviations(self.rows, computed, exponents)
         for _ in range(_PROBES):

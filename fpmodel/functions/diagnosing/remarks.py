@@ -11,7 +11,7 @@ from .first_order import NO_DIGIT, FirstOrder
 from .full_run import FullRun
 from .outputs import digits
 from .shares import INPUTS
-from .subject import LOOSEST_THRESHOLD, Subject
+from .subject import LOOSEST_THRESHOLD, Subject, default_threshold
 
 _FEW_OUTPUTS = 10  # Among more, some are ill-conditioned by chance, which is not worth a sentence.
 
@@ -20,7 +20,7 @@ def warnings_of(run: FullRun, first: FirstOrder) -> list[str]:
     def line(site: Site) -> str:
         return run.subject.line(site.code.co_filename, site.line)
 
-    secants, found, is_zero = run.secants, [], not first.allowance.outputs.own.any()
+    secants, found, is_zero = run.secants, [], not first.allowance.sizes.any()
     error = run.relative_errors(run.errors)[0]
     overflows = secants.broken | (secants.kinds == codes.OVERFLOW)
     for event, rows in (("overflows or gives NaN", overflows), ("underflows", secants.kinds == codes.UNDERFLOW)):
@@ -42,6 +42,12 @@ def warnings_of(run: FullRun, first: FirstOrder) -> list[str]:
         found.append("u is too large for first order to hold: no digit of the result is predicted to be right.")
     if not found + first.warnings and digits(error) < digits(first.error) - 1:
         found.append("The full run is far worse than predicted: many roundings add up with one sign.")
+    found += _on_outputs(run)
+    for site in run.domain.constant_chains[:1]:
+        found.append(
+            f"A long calculation in {line(site)} has only plain floats. They count as exact constants, so its "
+            "roundings are not judged. Begin it with a number of the run, as in float(0)."
+        )
     if first.condition > LOOSEST_THRESHOLD * first.symmetric_condition > 0:
         found.append(
             f"If the matrix stays symmetric, the condition is only {show(first.symmetric_condition)}. The code may "
@@ -49,6 +55,24 @@ def warnings_of(run: FullRun, first: FirstOrder) -> list[str]:
         )
     notes = [f"{note} Its derivatives are estimates, from differences." for note in run.subject.code.in_float64.notes]
     return [*found, *first.warnings, *notes]
+
+
+def _on_outputs(run: FullRun) -> list[str]:
+    """What the measure does not show."""
+    allowance, outputs, found = run.allowance, run.allowance.outputs, []
+    is_wrong = (np.abs(run.errors) > NO_DIGIT * outputs.own) & (np.abs(run.errors) < NO_DIGIT * allowance.sizes)
+    if count := np.count_nonzero(is_wrong & (allowance.reach * run.subject.u < NO_DIGIT * outputs.own)):
+        found.append(
+            f"Outputs that are small beside the others have no correct digit of their own: {count} of {len(outputs)}. "
+            "If those matter, ask for the componentwise measure."
+        )
+    if count := np.count_nonzero(~outputs.judged):
+        found.append(
+            f"Outputs that are not finite in exact arithmetic are not judged: {count} of {len(outputs.judged)}."
+        )
+    if count := outputs.unmatched(run.outcome.results):
+        found[-1] += f" The full run gives {count} of them otherwise."
+    return found
 
 
 def stable(subject: Subject, first: FirstOrder, is_identity: bool) -> str:
@@ -75,7 +99,10 @@ def stable(subject: Subject, first: FirstOrder, is_identity: bool) -> str:
 def conditioning(run: FullRun, first: FirstOrder, found: tuple[Share, ...], is_ill: bool, has_warnings: bool) -> str:
     is_large = first.condition > max(run.subject.threshold, LOOSEST_THRESHOLD) and len(run.errors) <= _FEW_OUTPUTS
     if not (is_ill or is_large):
-        return ""
+        error = run.relative_errors(run.errors)[0]
+        return f" The run has {digits(error):.1f} correct digits." * (error > NO_DIGIT)
+    if first.condition <= 1:
+        return " The exact result is 0, and such changes of the inputs would move it as far as the run does."
     text = f" With each input free to vary, the problem is ill-conditioned ({show(first.condition)})"
     text += ". Mind the warnings." if has_warnings else ", for which the algorithm is not to blame."
     return text + _loss(run, found)
@@ -83,7 +110,7 @@ def conditioning(run: FullRun, first: FirstOrder, found: tuple[Share, ...], is_i
 
 def _loss(run: FullRun, found: tuple[Share, ...]) -> str:
     subject, error = run.subject, run.relative_errors(run.errors)[0]
-    if error <= subject.run_threshold * subject.u or not found:
+    if error <= default_threshold(subject.u) * subject.u or not found:
         return " This run has lost few digits to it, or none."
     available = digits(subject.u)
     lost = "all its digits" if error >= 1 else f"{available - digits(error):.1f} of its {available:.1f} digits"

@@ -15,13 +15,16 @@ from ...arrays.following.code import Code
 from ...arrays.following.lines import code_of
 from ...arrays.following.state import running
 from ...arrays.nested import found_in, replacing
+from ...arrays.refusals import name_of
 from ...arrays.rounded import RoundedDomain
 from ...arrays.stages import as_result, inputs_in, mapped, run_stages
 from ...support.errors import InputError
+from ...support.frames import is_library
 from ...support.progress import Progress
 from ..diagnosis import Measure, Place
 
 LOOSEST_THRESHOLD = 100.0
+MOST_OPERATIONS, MOST_SCALAR_OPERATIONS = 5_000_000, 1_000_000
 
 
 def default_threshold(u: Any) -> float:
@@ -77,8 +80,13 @@ class Subject:
         return f"line {line}" if file == self.file else f"line {line} of {os.path.basename(file)}"
 
     def named(self, place: Place) -> str:
-        """An operation in a sentence."""
-        return f"{place.expression or place.operation} in {self.line(place.file, place.line)}"
+        """An operation in a sentence. If the function is one of NumPy's, its place is only that of the call."""
+        if self.file is None or is_library(self.file):
+            return place.operation + f" in {name_of(self.code.function)}" * (
+                place.operation != name_of(self.code.function)
+            )
+        what = "a constant in " * (place.operation == "constant") + (place.expression or place.operation)
+        return f"{what} in {self.line(place.file, place.line)}"
 
     def plain_inputs(self) -> list[NDArray[np.float64]]:
         """The real arrays of the input in float64, in the order in which a trace takes them."""

@@ -33,11 +33,12 @@ def first_order(subject: Subject) -> FirstOrder:
 
 
 @np.errstate(all="ignore")
-def amplification(subject: Subject) -> float:
-    """That of the worst step, without the full run."""
+def amplification(subject: Subject) -> tuple[float, int]:
+    """That of the worst step, without the full run; and about the length of the run."""
     with contextlib.suppress(TooLong):
         return exact.amplification(subject)
-    return estimates.estimated(subject).amplification
+    first = estimates.estimated(subject)
+    return first.amplification, first.allowance.S.length
 
 
 def _only_breaks_identity(run: FullRun, first: FirstOrder, step: Step) -> bool:

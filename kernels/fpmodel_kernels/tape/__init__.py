@@ -9,8 +9,5 @@ ADD, SUB, MUL, DIV, SQRT, EXP, LOG, NEG, ABS, MAX, MIN, CAST = range(3, 15)
 # The kernels compute neither of these. A function has its operands in its row, and an entry of a block has none there.
 FUNCTION, BLOCK = 15, 16
 
-# It stands for an infinite slope. Any large number would do, as long as roundings and inputs meet the same one.
-STEEP = 2.0**200
-
 # What a row's own error is: a rounding, an end of the range, or what an operand that is not finite has left.
 ROUNDING, UNDERFLOW, OVERFLOW, HANDED_ON = range(4)

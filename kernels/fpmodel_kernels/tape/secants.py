@@ -3,7 +3,7 @@
 import math
 
 from ..jit import inner, kernel
-from . import ADD, BLOCK, HANDED_ON, OVERFLOW, SUB, UNDERFLOW
+from . import ADD, BLOCK, HANDED_ON, OVERFLOW, ROUNDING, SUB, UNDERFLOW
 from .values import Columns, Floats, Rows, power_of_two
 
 _SLACK = 1e-13  # for the roundoff of this pass itself
@@ -42,8 +42,14 @@ def secants(
         has_zero = (a > 0 and values[a, 0] + of_a == 0) or (b > 0 and values[b, 0] + of_b == 0)
         is_tiny = y != 0 and e <= formats[source, 1] and not has_zero and (is_large or operation not in (ADD, SUB))
         is_tiny = is_tiny and (y + own == 0 or noise < abs(errors[k]) <= power_of_two(formats[source, 3] - e))
-        if is_tiny or (is_large and y and e > formats[source, 2]):
-            kinds[k] = UNDERFLOW if is_tiny else OVERFLOW
+        is_huge = (
+            is_large
+            and y != 0
+            and (abs(y + own) * power_of_two(e - formats[source, 2]) >= 1 or e > formats[source, 2] + 40)
+        )
+        is_later = (kinds[a] == OVERFLOW and of_a != 0) or (kinds[b] == OVERFLOW and of_b != 0)
+        kinds[k] = UNDERFLOW if is_tiny else OVERFLOW if is_huge and e > formats[source, 2] else ROUNDING
+        if kinds[k] != ROUNDING and (is_tiny or not is_later):  # The first overflow is to blame for those it causes.
             if y + own == 0 or not is_tiny:
                 errors[k], slopes[k, 0], slopes[k, 1] = own, 0.0, 0.0
         elif is_large and (of_a or of_b):

@@ -3,7 +3,7 @@
 import math
 
 from ..jit import Indices, Span, inner, kernel
-from . import ABS, ADD, BLOCK, CONSTANT, DIV, EXACT, EXP, FUNCTION, LOG, MAX, MIN, MUL, NEG, SQRT, STEEP, SUB
+from . import ABS, ADD, BLOCK, CONSTANT, DIV, EXACT, EXP, FUNCTION, LOG, MAX, MIN, MUL, NEG, SQRT, SUB
 from .values import Columns, Floats, Rows, power_of_two
 
 
@@ -16,7 +16,9 @@ def _exponent_of_zero(operation: int, a: float, b: float) -> float:
 
 
 @inner
-def _slopes(operation: int, y: float, a: float, b: float, exponents: tuple[float, float, float]) -> tuple[float, float]:
+def _slopes(
+    operation: int, y: float, a: float, b: float, exponents: tuple[float, float, float], bits: int
+) -> tuple[float, float]:
     """From the leading parts of the result and its operands."""
     e, of_a, of_b = exponents
     if operation == MUL:
@@ -24,7 +26,7 @@ def _slopes(operation: int, y: float, a: float, b: float, exponents: tuple[float
     if operation == DIV:
         return power_of_two(of_a - of_b - e) / b, -y / b
     if operation == SQRT:
-        return power_of_two(of_a - 2 * e) / (2 * y) if y else STEEP, 0.0
+        return power_of_two(of_a - 2 * e) / (2 * y) if y else power_of_two(of_a / 2 - e + bits / 2), 0.0
     if operation in (EXP, LOG):
         return y * power_of_two(of_a) if operation == EXP else power_of_two(-e) / a, 0.0
     first, second = power_of_two(of_a - e), power_of_two(of_b - e)
@@ -33,6 +35,11 @@ def _slopes(operation: int, y: float, a: float, b: float, exponents: tuple[float
     if operation in (MAX, MIN):
         return (first, 0.0) if y == a and (e == of_a or not a) else (0.0, second)
     return -first if operation == NEG or (operation == ABS and a < 0) else first, 0.0
+
+
+@inner
+def _is_given_zero(rows: Rows, values: Columns, k: int) -> bool:
+    return bool(rows[k, 0] <= CONSTANT and values[k, 0] == 0)
 
 
 @inner
@@ -54,15 +61,21 @@ def _rounds(rows: Rows, values: Columns, k: int) -> bool:
 
 
 @kernel
-def linearise(rows: Rows, values: Columns, slopes: Columns, rounds: Floats) -> None:
-    """The slopes of each row by its two operands, and 1 where it is rounded. Zeros are given an exponent."""
+def linearise(rows: Rows, values: Columns, slopes: Columns, rounds: Floats, bits: int) -> None:
+    """The slopes of each row by its two operands, and 1 where it is rounded. Zeros are given an exponent.
+
+    The root of a zero has the slope of its secant over one rounding to so many bits.
+    """
     for k in range(len(slopes)):
         operation, a, b, y = rows[k, 0], rows[k, 1], rows[k, 2], values[k, 0]
         rounds[k] = math.isfinite(y) and _rounds(rows, values, k)
         if CONSTANT < operation < BLOCK and y == 0:
-            values[k, 2] = _exponent_of_zero(operation, values[a, 2], values[b, 2])
+            is_sum = operation in (ADD, SUB, MAX, MIN)  # A zero that is given has no scale.
+            first = b if is_sum and _is_given_zero(rows, values, a) else a
+            second = first if is_sum and _is_given_zero(rows, values, b) else b
+            values[k, 2] = _exponent_of_zero(operation, values[first, 2], values[second, 2])
         if CONSTANT < operation < FUNCTION and math.isfinite(y):
-            found = _slopes(operation, y, values[a, 0], values[b, 0], (values[k, 2], values[a, 2], values[b, 2]))
+            found = _slopes(operation, y, values[a, 0], values[b, 0], (values[k, 2], values[a, 2], values[b, 2]), bits)
             for side in range(2):
                 slopes[k, side] = found[side] if math.isfinite(found[side] + values[rows[k, 1 + side], 0]) else 0.0
 
