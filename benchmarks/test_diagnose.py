@@ -58,7 +58,7 @@ CASES = {
     "product": [(product, tuple(RANDOM.normal(size=(2, n, n)))) for n in (100, 316)],
     "conjugate_gradients": [(conjugate_gradients, system(n)) for n in (200, 632)],
     "attention": [(attention, tokens(n, n)) for n in (64, 202)],
-    "scalars": [(functools.partial(series, n), 1.0) for n in (10**5, 10**6 - 2)],
+    "scalars": [(functools.partial(series, n), 1.0) for n in (30_000, 300_000)],
 }
 
 

@@ -200,7 +200,16 @@ class ReferenceDomain(TapeDomain):
         return self._array_once("enter", [data], leaves)
 
     def enter_scalar(self, x: Any) -> Any:
-        return self._once(("enter", x), lambda: self.enter(x).item())
+        def leaf() -> Any:
+            fraction, exponent = math.frexp(x) if abs(x) <= 2**53 else (0.0, math.inf)
+            if not self.format.emin < exponent <= self.format.emax or self.format.precision > 53:
+                return self.enter(x).item()
+            is_held = math.ldexp(fraction, self.format.precision).is_integer()
+            k = self._row(codes.EXACT if is_held else codes.CONSTANT, "constant", 0, 0)
+            self.tape.given[k] = x
+            return k
+
+        return self._once(("enter", x), leaf)
 
     def unrounded(self, x: Any) -> NDArray[Any]:
         data = as_data(x)
