@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable
 from typing import Any, get_args
 
@@ -11,10 +10,9 @@ import numpy as np
 from ..arithmetic.fl import ArithmeticLike, as_arithmetic, replay
 from ..arithmetic.formats import FormatLike
 from ..arrays.domain import Summation, sums_of
-from ..arrays.following.code import Code, attempt
+from ..arrays.following.code import Code, attempt, kind_of
 from ..arrays.following.float64_step import Float64Calls, in_float64_of
 from ..arrays.following.journal import Generators
-from ..arrays.nested import replacing
 from ..arrays.stages import Inputs
 from ..support.errors import InputError, InputTypeError, choice, flag, integer
 from ..support.host_mode import in_default_mode
@@ -77,10 +75,18 @@ def diagnose(
         "exact": None if exact is None else flag("exact", exact),
     }
     code = Code(function, in_float64_of(in_float64), generators=Generators(rewinds=True))
-    x = replacing(
-        copy.deepcopy, x, (np.ndarray, list)
-    )  # The cure is sought later, when the caller may have changed it.
+
+    def work(stages: list[Code], numbers: Any) -> Diagnosis:
+        return diagnosis(Subject(stages[0], _copied(numbers), fl, sums, progress=progress, **options))
+
     with Progress() as progress:
-        return attempt(
-            lambda stages, x: diagnosis(Subject(stages[0], x, fl, sums, progress=progress, **options)), [code], x
-        )
+        return attempt(work, [code], x)
+
+
+def _copied(x: Any) -> Any:
+    """The cure is sought later, when the caller may have changed the input."""
+    if type(x) in (tuple, list):
+        return type(x)(map(_copied, x))
+    if type(x) is dict:
+        return {key: _copied(item) if kind_of(item) == "f" else item for key, item in x.items()}
+    return x.copy("K") if type(x) is np.ndarray else x
