@@ -12,7 +12,8 @@ from fpmodel.arrays.domain import Sums, sums_of
 from fpmodel.arrays.following.code import Code
 from fpmodel.arrays.stages import run_stages
 from fpmodel.arrays.tape.derivatives import Derivatives
-from fpmodel.arrays.tape.domains import RecordedDomain, ReferenceDomain
+from fpmodel.arrays.tape.recorded import RecordedDomain
+from fpmodel.arrays.tape.reference import ReferenceDomain
 from fpmodel.arrays.tape.secants import Secants
 from fpmodel.arrays.tape.tape import Tape
 from fpmodel.arrays.tape.values import DoubleDoubles, Midpoints

@@ -16,7 +16,7 @@ from fpmodel_kernels.tape import sweeps
 
 from ...arithmetic.formats import fits_binary64
 from ...arrays.tape.derivatives import Derivatives
-from ...arrays.tape.domains import ReferenceDomain
+from ...arrays.tape.reference import ReferenceDomain
 from ...arrays.tape.tape import Product, Tape
 from ...arrays.tape.values import DoubleDoubles, Floats, Midpoints, Values
 from ...exact.correct_rounding import AGREEMENT

@@ -15,7 +15,7 @@ from ...arrays.domain import Domain
 from ...arrays.refusals import Escape
 from ...arrays.rounded import RoundedDomain
 from ...arrays.stages import inputs_in
-from ...arrays.tape.domains import RecordedDomain
+from ...arrays.tape.recorded import RecordedDomain
 from ...arrays.tape.secants import Secants
 from ...arrays.tape.tape import Tape
 from ...arrays.tape.values import Floats, shifted
