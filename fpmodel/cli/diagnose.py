@@ -14,6 +14,7 @@ from ..support.errors import InputError
 from . import options, script
 
 _THRESHOLD = "The largest amplification that is stable. By default 100, or less in a narrow format."
+_AT_THE_WORST = "This diagnosis is at the input with the largest amplification."
 _EXACT = "Exact figures, or estimates from probes. By default small runs get exact ones."
 
 
@@ -49,4 +50,4 @@ def diagnose(
     if json:
         print(to_json(jsonable(d) | ({"search": found} if found else {})))
     else:
-        print(to_text([*(found._page() if found else []), *d._page()]))
+        print(to_text([*found._page(), _AT_THE_WORST, *d._page()] if found else d._page()))

@@ -26,8 +26,8 @@ class Progress:
             _log.info(message)
         self._next = now + (_IN_PLACE if is_watched else _IN_A_LOG)
 
-    def counter(self, work: str, things: str) -> Callable[[int], None]:
-        return lambda count: self.tell(f"{work}: {count:,} {things} so far.")
+    def counter(self, work: str, thing: str) -> Callable[[int], None]:
+        return lambda count: self.tell(f"{work}: {thing} {count:,}.")
 
     def _write(self, text: str) -> None:
         print(f"\r{text:<{self._width}}", end="" if text else "\r", file=sys.stderr, flush=True)

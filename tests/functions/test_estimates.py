@@ -181,5 +181,5 @@ def test_progress(monkeypatch, caplog):
     monkeypatch.setattr(sys, "stderr", Terminal())
     assert fp.diagnose(one_pass, np.arange(99.0) + 1e4, "fp32").cure
     shown = sys.stderr.getvalue()
-    assert "\rDifferentiating: 9 sweeps" in shown and "\rLooking for a cure: run 2 of" in shown
+    assert "\rDifferentiating: sweep 9" in shown and "\rLooking for a cure: run 2 of" in shown
     assert "\n" not in shown and shown.endswith(" \r")

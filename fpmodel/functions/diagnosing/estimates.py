@@ -52,7 +52,7 @@ def more_bits(subject: Subject) -> int:
 class Probes:
     def __init__(self, subject: Subject, bits: int | None) -> None:
         self.subject, self.bits, precision = subject, bits, subject.fl.format.precision
-        self.tape = tape = Tape(subject.limit or MOST_OPERATIONS, subject.progress.counter("Tracing", "operations"))
+        self.tape = tape = Tape(subject.limit or MOST_OPERATIONS, subject.progress.counter("Tracing", "operation"))
         numbers = unrounded(tape, bits)
         steps = subject.limit or MOST_SCALAR_OPERATIONS
         self.domain = ReferenceDomain(numbers, subject.fl.format, subject.sums, subject.is_repeatable, steps)
@@ -67,7 +67,7 @@ class Probes:
             arrays,
             lambda data, exponents: numbers.deviations(judged, data, exponents),
         )
-        self._inputs, self._sweep = slice(1, tape.inputs + 1), subject.progress.counter("Differentiating", "sweeps")
+        self._inputs, self._sweep = slice(1, tape.inputs + 1), subject.progress.counter("Differentiating", "sweep")
         self._x = np.nan_to_num(d.values[self._inputs], posinf=0, neginf=0)
         self._random, self._sweeps, self._spreads = np.random.default_rng(0), 0, d.spreads()
         d.sizes[self._inputs], d.rounds[self._inputs] = 0, False

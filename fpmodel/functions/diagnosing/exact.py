@@ -73,7 +73,7 @@ class Trace:
         if sum(x.size for x in subject.plain_inputs()) > limit:
             raise too_long(limit)
         self.domain = domain = TracedDomain(subject.fl.format, subject.is_repeatable, limit, subject.sums)
-        domain.watcher, given = subject.progress.counter("Tracing", "operations"), inputs_in(ExactDomain(), subject.x)
+        domain.watcher, given = subject.progress.counter("Tracing", "operation"), inputs_in(ExactDomain(), subject.x)
         self.inputs: list[Node] = domain.inputs(np.array(numbers(given), object)).tolist()
         results, arrays = subject.results(domain, replaced(domain, given, self.inputs))
         is_wide = len(results) > 1 and len(self.inputs) > most_inputs

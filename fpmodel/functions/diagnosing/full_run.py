@@ -90,7 +90,7 @@ class FullRun:
         self.outcome, outputs = self.again(), first.allowance.outputs
         self.errors = outputs.errors(self.outcome.results)
         limit = 3 * max(subject.limit or 0, MOST_OPERATIONS)  # Nothing is merged here, and the run may be longer.
-        tape = Tape(limit, subject.progress.counter("Recording the full run", "operations"))
+        tape = Tape(limit, subject.progress.counter("Recording the full run", "operation"))
         self.domain = RecordedDomain(tape, replay(subject.fl), subject.sums, first.decisions)
         most_tests = len(first.decisions) + 1 if self.outcome.is_endless else self.most_tests
         rows = outcome(subject, self.domain, most_tests, RecordedDomain.inputs).results
