@@ -70,8 +70,8 @@ def _on_outputs(run: FullRun) -> list[str]:
         found.append(
             f"Outputs that are not finite in exact arithmetic are not judged: {count} of {len(outputs.judged)}."
         )
-    if count := outputs.unmatched(run.outcome.results):
-        found[-1] += f" The full run gives {count} of them otherwise."
+    if others := outputs.unmatched(run.outcome.results):
+        found[-1] += f" The full run gives {others} of them otherwise."
     return found
 
 
