@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Generic, Literal, NamedTuple, TypeAlias, TypeVar
 
@@ -107,12 +107,13 @@ class _Field(Generic[T]):
 
     def __get__(self, instance: object, owner: type | None = None) -> T:
         stored = getattr(instance, "__dict__", {})
-        if isinstance(value := stored.get(self._name, self._default), Later):
-            value = stored[self._name] = value.compute()
-        return value  # type: ignore[no-any-return]
+        if later := stored.get(f"_{self._name}"):
+            stored[self._name] = later.compute()
+            stored.pop(f"_{self._name}", None)
+        return stored.get(self._name, self._default)  # type: ignore[no-any-return]
 
     def __set__(self, instance: object, value: T | Later) -> None:
-        vars(instance)[self._name] = value
+        vars(instance)["_" * isinstance(value, Later) + self._name] = value
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -172,7 +173,7 @@ class Diagnosis(Shown):
 
     def __getstate__(self) -> dict[str, Any]:
         """The search for a cure needs the user's function, which may not pickle."""
-        return {name: getattr(self, name) for name in vars(self)}
+        return {own.name: getattr(self, own.name) for own in fields(self)}
 
     def _page(self) -> Page:
         return page(self)
