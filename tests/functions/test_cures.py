@@ -115,6 +115,13 @@ def test_a_cure_may_mend_the_residual_and_not_the_digits():
         assert after < 2.0**-22 < before / 5
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_the_digits_of_a_cure_are_those_of_the_same_seed(seed):
+    fl = fp.Arithmetic("fp16", "stochastic", seed)
+    d = fp.diagnose(deviation, [100.0, 101, 103], fl)
+    assert f"{-math.log10(error(deviation, [100.0, 101, 103], fl, **d.cure)):.1f} correct digits" in d.verdict
+
+
 def test_beyond_fp64():
     d = fp.diagnose(function := lambda x: np.log(1 + x), 1e-10)
     assert set(d.cure["lines"].values()) == {"fp128"}

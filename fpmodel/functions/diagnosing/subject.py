@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ...arithmetic.fl import Arithmetic
 from ...arithmetic.modes import MODES
-from ...arrays.array import wrap
+from ...arrays.array import Value, wrap
 from ...arrays.domain import Domain, Sums
 from ...arrays.following.code import Code
 from ...arrays.following.lines import code_of
@@ -115,7 +115,8 @@ class Subject:
             return wrap(domain, domain.enter(x)) if np.asarray(x).dtype.kind in "biu" else x
 
         with running(domain):
-            value = as_result(domain, run_stages(domain, [self.code], arguments))
+            value = run_stages(domain, [self.code], arguments)
+            value = value if isinstance(value, Value) else as_result(domain, value)  # That would make a random draw.
             arrays = found_in(value) or found_in(replacing(entered, value, (int, np.integer, np.bool_, np.ndarray)))
         parts = [
             np.concatenate([x._data[part].ravel() for part in ("re", "im")])
