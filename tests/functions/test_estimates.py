@@ -129,8 +129,16 @@ def test_conjugate_gradients():
     assert d.stable and 10**-d.normwise_digits == close(
         np.abs(fp.run(conjugate_gradients, (A, b), "fp32") - x).max() / np.abs(x).max(), rel=1e-4
     )
-    assert fp.diagnose(conjugate_gradients, (A, b), "bf16").stable  # The residual underflows when it has done its work.
     assert fp.diagnose(conjugate_gradients, (A, b), "fp16").blame == "range"
+
+
+@pytest.mark.parametrize("seed", [3, 7])
+def test_an_underflow_is_not_blamed_if_more_range_does_not_help(seed):
+    """The residual underflows when it has done its work."""
+    random = np.random.default_rng(seed)
+    M = random.normal(size=(100, 100))
+    d = fp.diagnose(conjugate_gradients, (M @ M.T / 100 + np.eye(100), random.normal(size=100)), "bf16")
+    assert d.stable and "underflows" in " ".join(d.warnings)
 
 
 @pytest.mark.parametrize(

@@ -104,12 +104,9 @@ class Allowance:
     def least_change(self, change: Floats, sizes: Floats, enough: float | None = None) -> Bound:
         """The better of two bounds: from the worst output alone, and from all outputs together.
 
-        For the error of a whole run, the first bound serves if it is more than `enough`, and the second lets small
-        outputs move as large ones do. Else a matrix product would fail: its inputs can explain the error of any one
-        entry that cancels, but not of all at once.
+        The second is not sought if the first is `enough`, or if it could not come near that.
         """
         alone = self.alone(change, sizes)
-        sizes = sizes if enough is None else self.outputs.lenient(sizes, self.reach)
         upper = quotient(change, sizes).max()  # with no change of the inputs
         if (
             len(change) == 1

@@ -85,13 +85,9 @@ class Outputs:
         if self.measure != "mixed":
             return self.own if self.measure == "componentwise" else self.largest
         has_cancelled = (reach * math.sqrt(self._u) > self.own) & (self.own < self.largest / 10)
-        sizes = np.where(has_cancelled, self.lenient(self.own, reach), self.own)
+        sizes = np.where(has_cancelled, np.clip(reach, self.own, self.largest), self.own)
         sizes = np.maximum(sizes, np.minimum(self._normal, self.largest))
         return np.where(self.own <= 2 * self._u * self.largest, self.largest, sizes)
-
-    def lenient(self, sizes: Floats, reach: Floats) -> Floats:
-        """At least the size of the array, or that of the terms which cancel in the output if those are smaller."""
-        return sizes if self.measure == "componentwise" else np.maximum(sizes, np.minimum(self.largest, reach))
 
     def errors(self, results: NDArray[Any] | None) -> Floats:
         """Those of a run. They are NaN where it has no finite result."""
