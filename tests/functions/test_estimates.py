@@ -155,6 +155,16 @@ def test_a_one_pass_variance_in_an_attention_block(block):
     assert fp.diagnose(lambda *x: block(two_pass, *x), x, "fp32").stable
 
 
+def test_a_milder_one_is_found_by_the_run_or_named():
+    x, *W = np.random.default_rng(0).normal(size=(4, 64, 64))
+    worse, mild = (
+        fp.diagnose(lambda x, *W: attention(one_pass(x), *W), (x + mean, *np.divide(W, 8)), "fp32")
+        for mean in (150, 50)
+    )
+    assert worse.amplification < 100 < worse.actual_amplification and worse.blame == "step"
+    assert "x.mean(-1, keepdims=True)" in mild.verdict and "not to blame" not in mild.verdict
+
+
 def test_an_inverse_is_told_from_a_solve():
     A = fp.gallery.randsvd(40, 1e6).A
     assert fp.diagnose(lambda A, b: np.linalg.inv(A) @ b, (A, A.sum(1))).steps[0].amplification > 1e3

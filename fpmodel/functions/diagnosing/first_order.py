@@ -8,6 +8,7 @@ from ..diagnosis import Step
 from .allowance import Allowance
 
 EXPOSURES = 3  # So many of the worst lines are followed to where their error shows.
+NOTABLE = 10.0  # an amplification that costs a digit
 NO_DIGIT = 0.1  # a relative error beyond which first order does not hold
 
 

@@ -24,7 +24,7 @@ from ...support.forks import cached_property
 from ...support.frames import calling_frame
 from .allowance import Bound
 from .estimates import unrounded
-from .first_order import NO_DIGIT, FirstOrder
+from .first_order import NO_DIGIT, NOTABLE, FirstOrder
 from .outputs import quotient
 from .subject import MOST_OPERATIONS, Subject, default_threshold
 
@@ -87,6 +87,7 @@ class FullRun:
     def __init__(self, subject: Subject, first: FirstOrder) -> None:
         self.subject, self.allowance, self._bits = subject, first.allowance, first.bits
         self.most_tests, self._operations = 10_000 + 10 * len(first.decisions), first.operations
+        self._has_notable_step = max(first.alone.values(), default=0) > NOTABLE
         self.outcome, outputs = self.again(), first.allowance.outputs
         self.errors = outputs.errors(self.outcome.results)
         limit = 3 * max(subject.limit or 0, MOST_OPERATIONS)  # Nothing is merged here, and the run may be longer.
@@ -154,7 +155,7 @@ class FullRun:
         bound = allowance.least_change(errors, sizes := allowance.sizes, enough := self.subject.run_threshold * u)
         if bound.value > enough and self._slack.any():
             bound = allowance.least_change(errors, sizes := sizes + self._slack, enough)
-        if bound.is_identity and self.excuses_identities(errors):
+        if bound.is_identity and self.excuses_identities(errors) and not self._has_notable_step:
             bound = allowance.alone(errors, sizes)
         return bound._replace(value=bound.value / u)
 

@@ -7,7 +7,7 @@ from fpmodel_kernels import tape as codes
 from ...arrays.traced import Site
 from ...support.magnitudes import show
 from ..diagnosis import Share
-from .first_order import NO_DIGIT, FirstOrder
+from .first_order import NO_DIGIT, NOTABLE, FirstOrder
 from .full_run import FullRun
 from .outputs import digits
 from .shares import INPUTS
@@ -104,7 +104,10 @@ def conditioning(run: FullRun, first: FirstOrder, found: tuple[Share, ...], is_i
     if first.condition <= 1:
         return " The exact result is 0, and such changes of the inputs would move it as far as the run does."
     text = f" With each input free to vary, the problem is ill-conditioned ({show(first.condition)})"
-    text += ". Mind the warnings." if has_warnings else ", for which the algorithm is not to blame."
+    if NOTABLE < first.amplification <= run.subject.threshold:
+        text += f", and {run.subject.named(first.steps[0])} makes it {show(first.amplification, 2)} times worse."
+    else:
+        text += ". Mind the warnings." if has_warnings else ", for which the algorithm is not to blame."
     return text + _loss(run, found)
 
 
