@@ -7,7 +7,7 @@ import functools
 from abc import ABC, abstractmethod
 from contextlib import AbstractContextManager, nullcontext
 from inspect import isfunction
-from typing import Any, Literal, NamedTuple, Self, TypeAlias, get_args
+from typing import Any, Literal, NamedTuple, NoReturn, Self, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -189,10 +189,14 @@ class Domain(ABC):
         return x
 
     def release(self, how: str, advice: str) -> None:
-        """Refuse to let a value out of a sealed domain, and remember that, in case the error is swallowed."""
+        """Refuse to let a value out of a sealed domain."""
         if self.sealed:
-            self.root.escape = self.root.escape or refusal(f"{how} would leave the arithmetic.", advice)
-            raise self.root.escape
+            self.refuse(refusal(f"{how} would leave the arithmetic.", advice))
+
+    def refuse(self, error: InputError) -> NoReturn:
+        """The run's first refusal is remembered, in case the user's code swallows it."""
+        self.root.escape = self.root.escape or error
+        raise self.root.escape
 
 
 def unsupported(what: str, domain: Domain, function: str | None = None, is_final: bool = True) -> InputTypeError:

@@ -170,8 +170,7 @@ class TracedDomain(ExactDomain):
 
     def _check(self, operations: int) -> None:
         if operations > self._limit:
-            self.root.escape = self.root.escape or too_long(self._limit)
-            raise self.root.escape
+            self.refuse(too_long(self._limit))
 
     def _record(self, value: Real, operation: str, operands: Any, site: Site | None, varies: bool) -> Node:
         self._check(len(self.nodes) + 1)

@@ -73,12 +73,10 @@ class TapeDomain(Domain):
         return self._sources[key]
 
     def _reserving(self, reserve: Callable[..., Any], *args: Any) -> Any:
-        """The limit holds even if the user's code catches the error."""
         try:
             return reserve(*args)
         except TooLong as error:
-            self.root.escape = self.root.escape or error
-            raise
+            self.refuse(error)
 
     def _rows(self, code: Any, operation: str, a: Any, b: Any, count: int) -> int:
         return int(self._reserving(self.tape.append, code, a, b, self._source(operation), count))
@@ -131,6 +129,9 @@ class TapeDomain(Domain):
         self.tape.records.append(Float64Step(start, start + len(results), handles, point, results, jacobian()))
         self.tape.cuts.append(_new(start, results.shape))
         return _new(start, results.shape)
+
+    def widened(self, format: Format | None) -> Domain:
+        return self if format is None or format == self.format else self.relative(format)
 
     def chosen(self, ufunc: Any, *operands: NDArray[Any]) -> NDArray[Any]:
         return self.apply(ufunc.__name__, *operands)

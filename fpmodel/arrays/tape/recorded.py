@@ -136,9 +136,6 @@ class RecordedDomain(TapeDomain):
         twin.name = twin._rounded.name
         return twin
 
-    def widened(self, format: Format | None) -> Domain:
-        return self if format is None or format == self.format else self.relative(format)
-
     def order(self, a: NDArray[Any], b: NDArray[Any]) -> NDArray[np.float64]:
         self._note_test(a, b)
         return _order(self._rounded, self._computed(a), self._computed(b))

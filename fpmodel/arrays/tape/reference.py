@@ -41,8 +41,7 @@ class ReferenceDomain(TapeDomain):
 
     def _count_step(self) -> None:
         if next(self._steps) > self._most_steps:
-            self.root.escape = self.root.escape or too_long(self._most_steps)
-            raise self.root.escape
+            self.refuse(too_long(self._most_steps))
 
     def _once(self, key: tuple[Any, ...], make: Callable[[], Any]) -> Any:
         if not self._repeatable or self.root._takes_inputs:  # type: ignore[attr-defined]
@@ -105,9 +104,6 @@ class ReferenceDomain(TapeDomain):
 
     def cast(self, data: NDArray[Any], source: Domain) -> NDArray[Any]:
         return data if holds(self.format, source.format or self.format) else self.apply("cast", data)
-
-    def widened(self, format: Format | None) -> Domain:
-        return self if format is None or format == self.format else self.relative(format)
 
     def as_one_step(self, result: Any) -> Any:
         result._data[...] = self._operation("same", [as_handles(result._data)])
