@@ -203,12 +203,6 @@ class ObservedDomain(RoundedDomain):
             self.observe(operation, np.array(result), *map(np.array, operands))
         return result
 
-    def scan(self, operation: str, table: NDArray[Any]) -> NDArray[Any]:
-        return self.observe(operation, super().scan(operation, table), table)
-
-    def noted(self, result: NDArray[Any], *operands: NDArray[Any]) -> NDArray[Any]:
-        return self.observe("add", result)
-
 
 def _order(a: Any, b: Any) -> float:
     if a != a or b != b:

@@ -39,6 +39,11 @@ class Site(NamedTuple):
     line: int
     library: str
 
+    @property
+    def where(self) -> tuple[str, int]:
+        """The file and the line."""
+        return self.code.co_filename, self.line
+
     def source(self) -> str:
         return linecache.getline(self.code.co_filename, self.line).strip()
 

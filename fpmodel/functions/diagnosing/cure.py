@@ -123,7 +123,7 @@ class Search:
         sites: dict[Any, dict[Line, Line]] = {}
         for source in self._run.secants.tape.sources:
             if source.line is not None:
-                site = source.site.code.co_filename, source.site.line
+                site = source.site.where
                 sites.setdefault((source.line[0], statement(*source.line)), {})[site] = source.line
         worst = [
             (
@@ -190,7 +190,7 @@ class Search:
         if self._subject.code.as_written:
             return Cure(None, "No cure was sought, as fp.run cannot follow this code.")
         self._runs += 1
-        if not self._run.is_repeated_by(self._run.again()):
+        if not self._run.repeats():
             return Cure(None, "No cure was sought, as the function has changed since it was diagnosed.")
         cures, reason = list[Cure](), ""
         try:
@@ -209,9 +209,7 @@ class Search:
         """A sentence on the narrowest compiled format that helps, if the inputs and results are in it too."""
         for format in filter(fits_binary64, self._formats()):
             self._runs += 1
-            domain = RoundedDomain(replay(self._subject.fl, format), self._subject.sums, sealed=True)
-            results = outcome(self._subject, domain, self._run.most_tests).results
-            if self._helps(trial := self._judged(self._run.allowance.outputs.errors(results))):
+            if self._helps(trial := self._judged(self._run.errors_in(format))):
                 return f" Run all of it in {format.name}: {self._gain(trial)}."
         return ""
 

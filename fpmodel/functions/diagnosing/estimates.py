@@ -141,7 +141,7 @@ class Probes:
             self._by_source[source] = max(self._by_source.get(source, found), found, key=_rank)
             if is_single:
                 site = tape.sources[source].site
-                line = site.code.co_filename, site.line
+                line = site.where
                 self.alone[line] = max(self.alone[line], amplification)
 
     def _probe_outputs(self, outputs: list[int]) -> None:
@@ -170,7 +170,7 @@ class Probes:
         allowance, counts, lines = self.allowance, self._counts(), defaultdict[tuple[str, int], list[int]](list)
         for k in np.flatnonzero(counts).tolist():
             site = self.tape.sources[k].site
-            lines[site.code.co_filename, site.line].append(k)
+            lines[site.where].append(k)
 
         def ranked() -> list[list[int]]:
             return sorted(lines.values(), key=lambda sources: _rank(self._worst_of(sources)), reverse=True)

@@ -138,7 +138,7 @@ class Trace:
         found: dict[tuple[str, int], float] = defaultdict(float)
         for node in self.roundings:
             assert node.site
-            line = node.site.code.co_filename, node.site.line
+            line = node.site.where
             for i, x in self.effects[node.index].items():
                 effect = abs(to_float(x, int(exponents[i])))
                 found[line] = max(found[line], effect / allowed[i] if allowed[i] else math.inf)
@@ -167,7 +167,7 @@ class Trace:
         by_line, of_inputs = defaultdict(list), Sensitivity(self.columns, len(self.results))
         for k, node in enumerate(self.roundings):
             assert node.site
-            by_line[node.site.code.co_filename, node.site.line].append(k)
+            by_line[node.site.where].append(k)
         found = [(*self.worst_of(np.array(places)), len(places)) for places in by_line.values()]
         found.sort(key=lambda entry: (-entry[0], entry[1].index))  # Of equals, the earliest is the cause.
         return [

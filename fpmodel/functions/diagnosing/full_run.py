@@ -105,20 +105,24 @@ class FullRun:
         if self.rows is not None:
             self.gains = shifted(1.0, self.secants.exponents[self.rows] - outputs.exponents)
 
-    def again(self) -> Outcome:
+    def again(self, format: Format | None = None) -> Outcome:
+        """A plain run, perhaps in another format."""
         subject = self.subject
-        return outcome(subject, RoundedDomain(replay(subject.fl), subject.sums, sealed=True), self.most_tests)
+        return outcome(subject, RoundedDomain(replay(subject.fl, format), subject.sums, sealed=True), self.most_tests)
+
+    def errors_in(self, format: Format | None = None) -> Floats:
+        return self.allowance.outputs.errors(self.again(format).results)
 
     def _check_repeatable(self) -> None:
         """The tape has other bits only where a solver is fused or stochastic, or if the code is not a function."""
-        if not self.is_repeated_by(self.again()):
+        if not self.repeats():
             raise InputError(
                 "The function gives other results at each call, so its error cannot be measured. Seed its random "
                 "generator, or pass what changes as an input."
             )
 
-    def is_repeated_by(self, other: Outcome) -> bool:
-        return _are_same(self.allowance.outputs.errors(other.results), self.errors)
+    def repeats(self) -> bool:
+        return _are_same(self.errors_in(), self.errors)
 
     def adjoints(self, weights: Floats) -> Floats:
         """By what factor the own error of each row of the tape enters a weighted sum of the errors."""
@@ -127,12 +131,11 @@ class FullRun:
 
     def without_range(self) -> Floats | None:
         """The errors of a run with the same precision and far more range, unless that would take too long."""
-        fl, own = self.subject.fl, self.subject.fl.format
+        own = self.subject.fl.format
         wide = Format(own.precision) if own.emax < 512 and own.emin > -512 else Format(own.precision, -(2**40), 2**40)
         if not fits_binary64(wide) and self._operations > _MOST_INTERPRETED:
             return None
-        domain = RoundedDomain(replay(fl, wide), self.subject.sums, sealed=True)
-        return self.allowance.outputs.errors(outcome(self.subject, domain, self.most_tests).results)
+        return self.errors_in(wide)
 
     def of_range(self) -> Floats:
         """The part of the errors that comes from overflow and underflow."""

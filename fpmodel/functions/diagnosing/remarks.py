@@ -18,7 +18,7 @@ _FEW_OUTPUTS = 10  # Among more, some are ill-conditioned by chance, which is no
 
 def warnings_of(run: FullRun, first: FirstOrder) -> list[str]:
     def line(site: Site) -> str:
-        return run.subject.line(site.code.co_filename, site.line)
+        return run.subject.line(*site.where)
 
     secants, found, is_zero = run.secants, [], not first.allowance.sizes.any()
     error = run.relative_errors(run.errors)[0]

@@ -34,7 +34,7 @@ def _parts(run: FullRun, cause: Cause | None) -> dict[Line, float]:
         contributions = run.secants.contributions(run.adjoints(weights := _direction(run)))
         for turn in run.domain.turns:
             site = turn.source.site
-            found[site.code.co_filename, site.line] += float(np.nan_to_num(weights @ run.of_branches()))
+            found[site.where] += float(np.nan_to_num(weights @ run.of_branches()))
     elif cause and cause.contributions is not None:
         contributions = cause.contributions
     elif cause:
@@ -47,7 +47,7 @@ def _parts(run: FullRun, cause: Cause | None) -> dict[Line, float]:
         rows = handed_on[tape.rows[handed_on, 3] == source]
         sources[rows] = tape.rows[run.secants.origin(int(rows[np.argmax(np.abs(contributions[rows]))])), 3]
     for source, total in zip(tape.sources, np.bincount(sources, contributions).tolist(), strict=False):
-        found[INPUTS if source.operation == "input" else (source.site.code.co_filename, source.site.line)] += total
+        found[INPUTS if source.operation == "input" else source.site.where] += total
     return found
 
 
@@ -65,7 +65,7 @@ def _text(line: Line) -> str:
 
 def listing(run: FullRun, found: tuple[Share, ...]) -> tuple[tuple[str, int, str], ...]:
     """The user's own functions as a whole, as far as there is room, and the other lines with the largest shares."""
-    codes_of = {(x.site.code.co_filename, x.site.line): x.site.code for x in run.secants.tape.sources if x.line}
+    codes_of = {x.site.where: x.site.code for x in run.secants.tape.sources if x.line}
     lines: set[Line] = set()
     for share in found[: _MOST_LINES // 3]:
         lines.add(line := (share.file, share.line))

@@ -125,9 +125,5 @@ class Subject:
             for x in arrays
         ]
         if not sum(map(len, parts)):
-            raise NoNumbers("The function returns no real numbers.")
+            raise InputError("The function returns no real numbers.")
         return np.concatenate(parts), np.repeat(np.arange(len(parts)), [len(part) for part in parts])
-
-
-class NoNumbers(InputError):
-    pass

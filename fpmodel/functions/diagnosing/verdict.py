@@ -53,7 +53,7 @@ def _is_bypassed(run: FullRun, critical: list[Step]) -> bool:
         return False
     tape, weights = run.secants.tape, np.random.default_rng(0).uniform(1, 2, len(run.rows))
     reaching = np.unique(tape.rows[: tape.size, 3][run.secants.backward(run.rows, weights) != 0])
-    lines = {(tape.sources[k].site.code.co_filename, tape.sources[k].site.line) for k in reaching.tolist()}
+    lines = {tape.sources[k].site.where for k in reaching.tolist()}
     return not any((x.file, x.line) in lines for x in critical)
 
 

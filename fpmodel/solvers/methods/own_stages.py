@@ -99,7 +99,7 @@ class _FullDomain(ObservedDomain):
         return self.observe("add", result) if all(finite(x).all() for x in operands) else result
 
     def scan(self, operation: str, table: NDArray[Any]) -> NDArray[Any]:
-        return self.noted(RoundedDomain.scan(self, operation, table), table)
+        return self.noted(super().scan(operation, table), table)
 
     def _note(self, event: str) -> None:
         self.events.setdefault(event, (self.stage, calling_frame().f_lineno))
