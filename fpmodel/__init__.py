@@ -38,7 +38,7 @@ with _default_mode():  # Constants are parsed and computed on import.
     from .solvers.method import Method
     from .solvers.refinement.history import Course, Iterate, Refinement
     from .solvers.refinement.refine import refine
-    from .solvers.results import Bound, Perturbed, Solution
+    from .solvers.results import Bound, Expected, Perturbed, Solution
     from .solvers.solve import solve
     from .studies.sweep.driver import sweep
     from .studies.sweep.result import Sweep, load_sweep
@@ -56,6 +56,7 @@ __all__ = [
     "Course",
     "Diagnosis",
     "Estimate",
+    "Expected",
     "Exposure",
     "Format",
     "InputError",

@@ -66,4 +66,4 @@ def test_every_type_of_result_is_exported():
     results = [p, a, a[0], fp.lu(p.A, 9), fp.backward_error(p.A, p.b, p.b), fp.compare(p, fl=9), fp.refine(p)]
     results += [fp.sweep(p, 9), f.estimate(1, 9), fp.diagnose(lambda x: x + 1 - 1, 1e-9), fp.search(abs, 1, budget=1)]
     found = set(kinds(results))
-    assert len(found) == 21 and found <= set(PUBLIC.values())
+    assert len(found) == 22 and found <= set(PUBLIC.values())

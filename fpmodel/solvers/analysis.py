@@ -4,6 +4,9 @@ import math
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+import numpy as np
+from numpy.typing import NDArray
+
 from fpmodel_kernels.status import MINUS
 
 from ..arithmetic.formats import NAMED, Format
@@ -17,7 +20,8 @@ from ..linalg.lu import needs_pivoting, refuse_singular
 from ..linalg.products import multiply_add, refinement_step, residual
 from ..linalg.scaling import Scaling, equilibration
 from ..support.forks import cached_property
-from ..support.magnitudes import quotient, real
+from ..support.magnitudes import Magnitudes, quotient, real
+from .exact_run import ExactRun
 from .scheme import Pattern, Scheme, SolvedSystem, Solver, Terms
 
 T = TypeVar("T")
@@ -36,6 +40,7 @@ class Analysis:
         self.failure: Breakdown | None = None
         self._scaling = equilibration(system, method.symmetric) if scale else None
         self._scaled: tuple[Scaling, System, Shared[Any]] | None = None
+        self._run: tuple[System, ExactRun | None] | None = None
         try:
             self._factor(method, scale)
         except ZeroPivot as error:
@@ -55,6 +60,17 @@ class Analysis:
             system = scaling.applied(self.system)
             self._scaled = scaling, system, Shared(lambda machine: method.exact(machine, system))
         return self._scaled
+
+    def exact_run(self, format: Format) -> ExactRun | None:
+        """That of the system as it is run in this format."""
+        _, system, w = self.as_run(format)
+
+        def question(exact: SolvedSystem) -> ExactRun | None:
+            return self.method.exact_run(exact.machine, system, w.on(exact.machine))
+
+        if self._run is None or self._run[0] is not system:
+            self._run = system, self.ask(question)
+        return self._run[1]
 
     def _factor(self, method: Scheme, scale: bool) -> None:
         system = self.system
@@ -81,6 +97,11 @@ class Analysis:
 
     def ask(self, question: Callable[[SolvedSystem], T], least_bits: int = 0) -> T:
         return self.exactly(lambda machine: question(self.on(machine)), least_bits)
+
+    @cached_property
+    def x(self) -> tuple[Magnitudes, NDArray[np.int8]]:
+        """The sizes and the signs of the exact solution."""
+        return self.ask(lambda exact: (exact.x.size, exact.machine.signs(self._X.on(exact.machine)[:, 0])))
 
     @cached_property
     def terms(self) -> Terms:

@@ -17,6 +17,7 @@ from ..support.host_mode import in_default_mode
 from ..support.magnitudes import float_or_mpf, real
 from .analysis import Analysis
 from .comparison import Comparison
+from .forecast.expected import expected
 from .full_run import full_run, without_range
 from .methods import MethodLike, choose
 from .model import round_intermediate
@@ -91,6 +92,7 @@ def comparison(analysis: Analysis, fl: Arithmetic, steps: int, chain: bool = Fal
     else:
         bound = method.bound(terms, u, steps)
     worst, typical = worst_and_typical(analysis, fl, steps)
+    forecast = expected(analysis, fl, steps)
     full, w = full_run(analysis, fl, steps)
     model = round_intermediate(analysis, start)
     same_pivots = _same_pivots(w, model.w)
@@ -110,6 +112,7 @@ def comparison(analysis: Analysis, fl: Arithmetic, steps: int, chain: bool = Fal
         worst=worst,
         typical=typical,
         model=model.run(steps),
+        expected=forecast,
         full=full.errors,
         terms={key: float_or_mpf(value) for key, value in terms.items() if not key.startswith("_")},
         chain=model.chain(terms) if chain else None,

@@ -8,7 +8,7 @@ from ..arithmetic.formats import Format
 from ..report.page import Page, Shown, Table, scientific
 from ..support.magnitudes import show
 from .methods import choose
-from .results import Bound, Errors, Perturbed, Solution
+from .results import Bound, Errors, Expected, Perturbed, Solution
 from .scheme import Description
 from .terms import ERRORS, LINKS, TERMS
 
@@ -44,6 +44,7 @@ ROWS = {
         {"color": "#0072B2", "linestyle": "", "marker": "o", "markerfacecolor": "none"},
         ("o", "#0072B2"),
     ),
+    "expected": ComparisonRow("a forecast of the full run (median)", {}, ("D", "#CC79A7")),
     "full": ComparisonRow(
         "every operation rounded", {"color": "#D55E00", "linestyle": "", "marker": "+", "markeredgewidth": 1.1}, None
     ),
@@ -53,6 +54,9 @@ PREDICTORS = {name: row.dot for name, row in ROWS.items() if row.dot}
 
 def style(name: str) -> dict[str, Any]:
     return {"label": name, **ROWS[name].curve}
+
+
+_NO_FORECAST = Expected(status="no_forecast", reason="This result is from a release that made no forecasts.")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -76,6 +80,7 @@ class Comparison(Shown):
         worst: The model with the intermediate perturbed by u in the worst way, to first order.
         typical: The model with the intermediate perturbed at random: the median of 15 runs.
         model: The model with the intermediate really rounded.
+        expected: A forecast of the full run, with an interval, from the exact run and the rounded inputs alone.
         full: The run with every operation rounded.
         terms: The growth factors and condition numbers that belong to the method, by key.
         chain: With `chain=True`, the links of the componentwise estimate. Else None.
@@ -103,6 +108,7 @@ class Comparison(Shown):
     worst: Perturbed
     typical: Perturbed
     model: Solution
+    expected: Expected = _NO_FORECAST
     full: Solution
     terms: dict[str, float]
     chain: dict[str, float] | None
@@ -122,13 +128,21 @@ class Comparison(Shown):
 
 def page(c: Comparison, details: bool = False) -> Page:
     method = c._description or choose(c.method, c.pivoting).description()
-    errors = ["eta", *["eta2"] * method.two_norm, "omega"]
-    rows = [_row(key, getattr(c, key), errors, row.meaning.format(w=method.intermediate)) for key, row in ROWS.items()]
+    is_current = c.expected is not _NO_FORECAST  # What the first release pickled prints as it did then.
+    errors = ["eta", *["eta2"] * method.two_norm, "omega", *["forward"] * is_current]
+    rows = []
+    for key, row in ROWS.items():
+        if is_current or key != "expected":
+            rows.append(_row(key, getattr(c, key), errors, row.meaning.format(w=method.intermediate)))
+        if key == "expected" and c.expected.status == "ok":
+            rows += _interval(c.expected, errors)
     shown = {TERMS[key].symbol: x for key, x in c.terms.items() if TERMS[key].in_summary and not math.isnan(x)}
     terms = [f"{symbol} = {show(x)}" for symbol, x in shown.items()]
     result: Page = [
         _heading(c, method),
-        Table(["", *(ERRORS[error].symbol for error in errors), ""], rows, f"<{'>' * len(errors)}<"),
+        Table(
+            ["", *(ERRORS[error].symbol.removesuffix(" error") for error in errors), ""], rows, f"<{'>' * len(errors)}<"
+        ),
         "" if details else ", ".join(terms),
         *(_details(c) if details else []),
         f"{c.verdict} {c.advice}".strip(),
@@ -149,8 +163,19 @@ def _heading(c: Comparison, method: Description) -> str:
 
 def _row(key: str, found: Errors, errors: list[str], meaning: str) -> list[str]:
     is_sound = found.status in ("ok", "no_bound")
-    cells = [scientific(getattr(found, error), "no bound" if is_sound else "-") for error in errors]
+    missing = "no bound" if is_sound and key == "bound" else "-"
+    cells = [scientific(getattr(found, error), missing) if hasattr(found, error) else "" for error in errors]
+    if found.status == "no_forecast":
+        return [key, *cells, "no forecast"]
     return [key, *cells, meaning if is_sound else f"{meaning}: {found.status.replace('_', ' ')}"]
+
+
+def _interval(found: Expected, errors: list[str]) -> list[list[str]]:
+    intervals = [getattr(found, f"{error}_interval", None) for error in errors]
+    return [
+        [label, *(scientific(interval[end]) if interval else "" for interval in intervals), meaning]
+        for end, (label, meaning) in enumerate((("  from", "5% of such runs lie below"), ("  to", "and 5% above")))
+    ]
 
 
 def _details(c: Comparison) -> Page:

@@ -51,6 +51,28 @@ class Perturbed(Errors):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
+class Expected(Errors):
+    """A forecast of the full run, from the exact run and the rounded inputs. `status` may be "no_forecast".
+
+    It is an estimate: each rounding is taken as random, and the errors are the medians of what they add up to.
+
+    Attributes:
+        forward: The forward error, or NaN if no correct digit is expected. `reason` then says so.
+        eta_interval: The values below which η is expected in 5% and in 95% of such runs.
+        omega_interval: The same for ω.
+        forward_interval: The same for the forward error.
+        budget: The share of η² that comes from each stage: "input", "factorization", "forward" and "back", and for the
+            inverse also "product". They add up to 1, unless no error is expected.
+    """
+
+    forward: float = math.nan
+    eta_interval: tuple[float, float] = (math.nan, math.nan)
+    omega_interval: tuple[float, float] = (math.nan, math.nan)
+    forward_interval: tuple[float, float] = (math.nan, math.nan)
+    budget: dict[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Solution(Errors):
     """A computed solution x̃ and its errors.
 

@@ -20,6 +20,7 @@ from ..linalg.rounded_machine import RoundedMachine
 from ..linalg.scaling import Scaling
 from ..support.conversion import Data
 from ..support.magnitudes import Magnitudes
+from .exact_run import ExactRun
 from .results import Bound
 
 # Reals by name. Those that begin with an underscore serve the bounds, and are not shown.
@@ -102,6 +103,10 @@ class Scheme(ABC):
         """The exact x."""
         X: Work = w.on(machine).solve(machine, system.rhs.on(machine))
         return X
+
+    def exact_run(self, machine: CheckedMachine, system: System, w: Any) -> ExactRun | None:
+        """The numbers that the full run rounds, for the forecast. None if they are not known."""
+        return None
 
     def round(self, machine: CheckedMachine, w: Any, rounding: Rounding) -> Data:
         return machine.round(w.packed, rounding)

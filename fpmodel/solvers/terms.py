@@ -55,6 +55,15 @@ TERMS = _by_key(
     ),
 )
 
+# The stages in the budget of a forecast.
+STAGES = {
+    "input": "rounding A and b",
+    "factorization": "factorization",
+    "forward": "forward substitution",
+    "back": "back substitution",
+    "product": "the product with A⁻¹",
+}
+
 # The inequalities that the paper derives on the way to its bounds.
 LINKS = {
     "eta_gamma": "η ≤ γ(A,x)·u",

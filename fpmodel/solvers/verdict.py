@@ -11,7 +11,7 @@ from .comparison import Comparison
 from .full_run import Outcome
 from .results import Errors, Solution
 from .scheme import Scheme
-from .terms import ERRORS, TERMS
+from .terms import ERRORS, STAGES, TERMS
 
 _WRONG = 0.1  # an error from which no digit is right
 _LARGE = 10  # a term must be this large to take the blame
@@ -224,10 +224,15 @@ def _notes(c: Comparison, method: Scheme, stable: bool, exact_omega: Any) -> Ite
     elif c.model.omega == 0 and c.worst.omega > 0:
         yield f"The model shows no error, as rounding {w} happens to do no harm here: see worst and typical."
     elif c.steps and c.model.omega < c.u / 100 and c.full.omega > 0:
-        yield "The model's residual and update are exact, so refinement takes it below u, where a full run stalls."
+        yield "The model's residual and update are exact, so refinement takes it far below u. A full run stops near u."
     elif all(0 < error < math.inf for error in (c.full.omega, c.model.omega)) and c.full.status == "ok":
         eta, omega = (show(real(getattr(c.full, name)) / getattr(c.model, name), 2) for name in ("eta", "omega"))
         yield f"The full run's η is {eta} times the model's, and its ω {omega} times."
+    if c.expected.reason:
+        yield c.expected.reason
+    if shares := [(share, stage) for stage, share in c.expected.budget.items() if share >= 0.005]:
+        listed = ", ".join(f"{STAGES[stage]} {share:.0%}" for share, stage in sorted(shares, reverse=True))
+        yield f"The forecast's η² comes from: {listed}."
     for name, found in (("Worst", c.worst), ("Typical", c.typical)):
         if found.reason not in ("", c.model.reason):
             yield f"{name}: {found.reason}"

@@ -157,6 +157,8 @@ class Magnitudes:
 
 def _shifted(values: NDArray[np.float64], exponents: Any) -> NDArray[np.float64]:
     with np.errstate(under="ignore"):
+        if np.ndim(exponents) == 0 and abs(exponents) < 1022:  # The same, several times as fast.
+            return np.asarray(values * 2.0 ** int(exponents))
         return np.asarray(np.ldexp(values, np.maximum(exponents, -1100).astype(np.intc)))
 
 

@@ -22,6 +22,7 @@ from ...linalg.substitution import Triangles, substitute
 from ...support.conversion import Data
 from ...support.errors import InputError
 from ...support.magnitudes import Magnitudes, float_or_mpf, symmetric_two_norm
+from ..exact_run import ExactRun, solved
 from ..results import Bound
 from ..scheme import Pattern, Scheme, SolvedSystem, Suspect, Terms, no_bound_after, u_star
 from .factor_terms import factor_terms
@@ -44,6 +45,9 @@ class Cholesky(Scheme):
     def exact(self, machine: CheckedMachine, system: System) -> Factors:
         refuse_unsymmetric(system.A)
         return definite_factors(machine, copy(system.matrix.on(machine)))
+
+    def exact_run(self, machine: CheckedMachine, system: System, w: Factors) -> ExactRun:
+        return solved(machine, w, system.rhs.on(machine))[1].with_roots()
 
     def round(self, machine: CheckedMachine, w: Factors, rounding: Rounding) -> Data:
         L = machine.round(cholesky_factor(machine, w), rounding)

@@ -1,18 +1,32 @@
 """Multiplication by the inverse, cut at A⁻¹ (section 4 of the paper)."""
 
+from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from ...arithmetic.machine import Work, copy
 from ...exact.checked import CheckedMachine
 from ...linalg.backward import System
 from ...linalg.conditions import chain, norm
-from ...linalg.lu import Inverse, factorize, invert
+from ...linalg.lu import Inverse, factorize
 from ...linalg.rounded_machine import RoundedMachine
 from ...linalg.scaling import Scaling, shifted
 from ...support.conversion import Data, signs
 from ...support.magnitudes import float_or_mpf, quotient
+from ..exact_run import ExactRun, solved
 from ..results import Bound
 from ..scheme import Pattern, Scheme, SolvedSystem, Suspect, Terms, no_bound_after, system_terms
+
+
+@dataclass(frozen=True)
+class _ExactInverse(Inverse):
+    run: ExactRun  # It is kept, since to make it again would take as long as the inverse did.
+
+
+def _inverted(machine: CheckedMachine, system: System, pivoting: str) -> _ExactInverse:
+    factors = factorize(machine, copy(system.matrix.on(machine)), pivoting)
+    return _ExactInverse(*solved(machine, factors, machine.load(np.eye(system.n)), inverts=True))
 
 
 class ByInverse(Scheme):
@@ -23,7 +37,10 @@ class ByInverse(Scheme):
         return machine.invert(A, self.pivoting)
 
     def exact(self, machine: CheckedMachine, system: System) -> Inverse:
-        return invert(machine, factorize(machine, copy(system.matrix.on(machine)), "partial"))
+        return _inverted(machine, system, "partial")
+
+    def exact_run(self, machine: CheckedMachine, system: System, w: _ExactInverse) -> ExactRun:
+        return (w if self.pivoting == "partial" else _inverted(machine, system, self.pivoting)).run
 
     def unscaled(self, w: Inverse, rounded: Data, scaling: Scaling) -> tuple[Inverse, Data]:
         return w, shifted(rounded, scaling.columns[:, None] + scaling.rows)

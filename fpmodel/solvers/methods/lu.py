@@ -18,6 +18,7 @@ from ...linalg.substitution import substitute
 from ...support.conversion import Data
 from ...support.magnitudes import float_or_mpf, show
 from ...support.threads import spans
+from ..exact_run import ExactRun, solved
 from ..results import Bound
 from ..scheme import Pattern, Scheme, SolvedSystem, Solver, Suspect, Terms, no_bound_after, u_star
 from .factor_terms import factor_terms, links
@@ -68,6 +69,9 @@ class Elimination(Scheme):
 
     def exact(self, machine: CheckedMachine, system: System) -> Factors:
         return factorize(machine, copy(system.matrix.on(machine)), self.pivoting)
+
+    def exact_run(self, machine: CheckedMachine, system: System, w: Factors) -> ExactRun:
+        return solved(machine, w, system.rhs.on(machine))[1]
 
     def exact_like(self, machine: CheckedMachine, system: System, scaled: Factors, scaling: Scaling) -> Factors:
         permuted = copy(system.matrix.on(machine)[:, scaled.columns], scaled.rows)
