@@ -128,6 +128,28 @@ def test_a_file_of_format_version_1_opens_whole():
     assert t.rows[0].keys() <= fp.sweep("hilbert:1", 9).rows[0].keys()
 
 
+def test_rows_hold_the_forecast(tmp_path):
+    found, t = fp.compare("randn:9", fl="fp16").expected, fp.sweep("randn:9", "fp16", steps=[0, 1], out=tmp_path / "a")
+    plain, refined = t.rows
+    assert (plain["expected_eta"], plain["budget_back"]) == (found.eta, found.budget["back"])
+    assert (plain["expected_omega_low"], plain["expected_omega_high"]) == found.omega_interval
+    assert math.isnan(refined["expected_eta"]) and "after refinement" in refined["expected_reason"]
+    assert t.ratios()[0]["expected"] == close(found.eta / plain["full_eta"], rel=1e-12) and "expected" in str(t)
+
+
+def test_a_file_without_forecasts_resumes_and_replaces_its_export(tmp_path):
+    header, first, _ = (Path(__file__).parents[1] / "data/sweep-v1.jsonl").read_text().splitlines(keepends=True)
+    (tmp_path / "run.jsonl").write_text(header + first)
+    old = json.loads(first)
+    with (tmp_path / "run.csv").open("w", newline="") as file:
+        csv.writer(file).writerows([old, old.values()])
+    t = fp.sweep("wilkinson:30", ["fp16", "fp64"], out=tmp_path / "run.jsonl")
+    t.save(tmp_path / "run.csv")
+    before, after = csv.DictReader((tmp_path / "run.csv").read_text().splitlines())
+    assert list(before)[: len(old)] == list(old) and (before["expected_eta"], before["status"]) == ("", "overflow")
+    assert float(after["expected_eta"]) == t.rows[1]["expected_eta"] > 0
+
+
 def test_resuming_from_a_file_cut_anywhere(tmp_path):
     path, settings = tmp_path / "run.jsonl", {"problems": "hilbert:2", "formats": [9, 10, 11]}
     whole, content = jsonable(fp.sweep(**settings, out=path).rows), path.read_bytes()

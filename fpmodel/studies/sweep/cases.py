@@ -23,7 +23,7 @@ from ...solvers.compare import comparison
 from ...solvers.comparison import ROWS
 from ...solvers.methods import choose
 from ...solvers.perturbations import SAMPLES
-from ...solvers.terms import TERMS
+from ...solvers.terms import STAGES, TERMS
 from ...support import ratio
 from ...support.conversion import as_array, as_data, each, finite, is_complex, parts
 from ...support.errors import InputError
@@ -32,14 +32,23 @@ from ...support.magnitudes import Magnitudes, float_or_mpf, quotient
 
 Row = dict[str, Any]
 
-# The columns that hold a number: a float, or an mpmath number beyond the floats, or NaN.
-NUMBER_COLUMNS = (
-    *(f"{name}_{error}" for error in ("eta", "omega", "eta2") for name in ROWS),
-    *(f"{name}_forward" for name, row in ROWS.items() if row.has_forward_error),
+_FIRST_ROWS = [name for name in ROWS if name != "expected"]
+_FIRST_NUMBERS = (
+    *(f"{name}_{error}" for error in ("eta", "omega", "eta2") for name in _FIRST_ROWS),
+    *(f"{name}_forward" for name in _FIRST_ROWS if ROWS[name].has_forward_error),
     *("model_berr", "full_berr", "model_sigma", "full_sigma", "full_beta"),
     *(key for key, term in TERMS.items() if term.in_sweeps),
     "kappa",
 )
+_LATER_NUMBERS = (
+    *(f"expected_{error}{end}" for error in ("eta", "omega", "forward") for end in ("", "_low", "_high")),
+    "expected_eta2",
+    *(f"budget_{stage}" for stage in STAGES),
+)
+# The columns that hold a number: a float, or an mpmath number beyond the floats, or NaN.
+NUMBER_COLUMNS = _FIRST_NUMBERS + _LATER_NUMBERS
+# Older files lack these. They come last, so that the others keep their places in a CSV file.
+LATER_COLUMNS: Row = dict.fromkeys(_LATER_NUMBERS, math.nan) | dict.fromkeys(("expected_reason", "stable_normwise"))
 FORMAT_COLUMNS = ("precision", "emin", "emax", "subnormals", "overflow", "top_is_nan")
 
 _kept = threading.local()  # The exact analysis of the last problem, which its other cases share.
@@ -74,8 +83,9 @@ class Case(NamedTuple):
             "status": status,
             "reason": reason,
             **dict.fromkeys(("model_status", "bound_status", "stable", "blame", "same_pivots")),
-            **dict.fromkeys(NUMBER_COLUMNS, math.nan),
+            **dict.fromkeys(_FIRST_NUMBERS, math.nan),
             "version": __version__,
+            **LATER_COLUMNS,
         }
 
 
@@ -115,7 +125,14 @@ def _of_system(case: Case, A: Any, b: Any, own_method: Any = None, token: str = 
     analysis = _once(case, token or case.label["digest"], lambda: Analysis(System(A, b), method, case.scale))
     c = comparison(analysis, case.arithmetic(), case.steps)
     found = {f"{name}_{key}": value for name in ROWS for key, value in vars(getattr(c, name)).items()} | c.terms
-    return {name: found[name] for name in (*NUMBER_COLUMNS, "model_status", "bound_status") if name in found} | {
+    found |= {f"budget_{stage}": share for stage, share in c.expected.budget.items()}
+    for error in ("eta", "omega", "forward"):
+        found[f"expected_{error}_low"], found[f"expected_{error}_high"] = getattr(c.expected, f"{error}_interval")
+    return {
+        name: found[name]
+        for name in (*NUMBER_COLUMNS, "model_status", "bound_status", "expected_reason")
+        if name in found
+    } | {
         "status": c.full.status,
         "reason": c.full.reason,
         "stable": c.stable,

@@ -1,7 +1,8 @@
 """The page of a sweep: its rows if they are few, and what they come to."""
 
+import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from ...report.page import Page, Table, scientific
 from ...solvers.comparison import PREDICTORS, ROWS
@@ -22,6 +23,12 @@ def errors_of(rows: Sequence[Row]) -> list[str]:
 def telling(rows: Sequence[Row], keys: Sequence[str]) -> list[str]:
     """The first of these columns, and those that tell the rows apart."""
     return [keys[0], *(key for key in keys[1:] if len({row[key] for row in rows}) > 1)]
+
+
+def _shown(names: Iterable[str], rows: Sequence[Row]) -> list[str]:
+    """The forecast has a column only if there is one."""
+    has_forecast = any(not math.isnan(answers.value(row, "expected", "eta")) for row in rows)
+    return [name for name in names if name != "expected" or has_forecast]
 
 
 def _cells(row: Row, keys: Sequence[str]) -> list[str]:
@@ -47,31 +54,32 @@ def page(cases: Sequence[Row], missing: int, targets: dict[str, float] | None = 
             ]
     if targets:
         wanted = " and ".join(f"{ERRORS[error].symbol} ≤ {show(target)}" for error, target in targets.items())
-        keys = telling(cases, answers.SERIES)
-        found = answers.for_each_series(cases, answers.fewest_bits, ROWS, targets)
-        bits = [_cells(row, [*keys, *ROWS]) for row in found]
-        result += [f"The fewest bits for {wanted}:", Table([*keys, *ROWS], bits, "<" * len(keys) + ">" * len(ROWS))]
+        keys, names = telling(cases, answers.SERIES), _shown(ROWS, cases)
+        found = answers.for_each_series(cases, answers.fewest_bits, names, targets)
+        bits = [_cells(row, [*keys, *names]) for row in found]
+        result += [f"The fewest bits for {wanted}:", Table([*keys, *names], bits, "<" * len(keys) + ">" * len(names))]
     failures = {(row["problem"], row["status"]): row["reason"] for row in reversed(cases) if row["status"] != "ok"}
     return [*result, tuple(f"{problem}: {reason}" for (problem, _), reason in reversed(failures.items()))[:10]]
 
 
 def _cases(rows: Sequence[Row], error: str) -> Table:
     keys = list(dict.fromkeys([*telling(rows, [*answers.SERIES, "seed"]), "format"]))
+    names = _shown(ROWS, rows)
     lines = [
-        [*_cells(row, keys), *(scientific(answers.value(row, name, error)) for name in ROWS), row["status"]]
+        [*_cells(row, keys), *(scientific(answers.value(row, name, error)) for name in names), row["status"]]
         for row in rows
     ]
-    return Table([*keys, *ROWS, "status"], lines, "<" * len(keys) + ">" * len(ROWS) + "<")
+    return Table([*keys, *names, "status"], lines, "<" * len(keys) + ">" * len(names) + "<")
 
 
 def _series(rows: Sequence[Row], error: str) -> Table:
     # A varied parameter at one precision makes one series.
     is_family = rows[0]["family"] is not None and len({row["format"] for row in rows}) == 1
     columns = ("family", *answers.SERIES[1:]) if is_family else answers.SERIES
-    keys, lines = telling(rows, columns), []
+    keys, lines, predictors = telling(rows, columns), [], _shown(PREDICTORS, rows)
     for key, series in answers.grouped(rows, columns):
         slopes = (answers.slope(series, name, error) for name in ("model", "full"))
-        ratios = (answers.median_ratio(series, name, error) for name in PREDICTORS)
+        ratios = (answers.median_ratio(series, name, error) for name in predictors)
         lines.append(
             [
                 *_cells(key, keys),
@@ -79,6 +87,6 @@ def _series(rows: Sequence[Row], error: str) -> Table:
                 *(show(x) if x == x else "-" for x in ratios),
             ]
         )
-    first, *others = PREDICTORS
+    first, *others = predictors
     header = [*keys, "slope: model", "full", f"ratio: {first}", *others]
     return Table(header, lines, ("<" * len(keys)).ljust(len(header), ">"))

@@ -14,7 +14,7 @@ from ...problems.readers.text import MissingFile
 from ...report.strict_json import jsonable
 from ...support.errors import InputError
 from ...support.magnitudes import float_or_mpf, real
-from .cases import NUMBER_COLUMNS, Row
+from .cases import LATER_COLUMNS, NUMBER_COLUMNS, Row
 
 FORMAT_VERSION = 1
 _MARK = b'{"fpmodel": "sweep"'
@@ -67,6 +67,11 @@ def _number(stored: Any) -> Any:
     return math.nan if stored is None else float_or_mpf(real(stored)) if isinstance(stored, str) else stored
 
 
+def _completed(row: Row) -> Row:
+    row = row | {name: row.get(name) for name in LATER_COLUMNS}
+    return row | {name: _number(row.get(name)) for name in ("u", *NUMBER_COLUMNS)}
+
+
 def read(path: Path) -> tuple[dict[str, Any], list[Row]]:
     """The header, and the rows in the order of their cases."""
     if not path.is_file():
@@ -75,7 +80,7 @@ def read(path: Path) -> tuple[dict[str, Any], list[Row]]:
         records = [record for record, _ in _records(file, path)]
     if not records:
         raise InputError(f"{path} is empty.")
-    rows = {row["case"]: row | {name: _number(row.get(name)) for name in ("u", *NUMBER_COLUMNS)} for row in records[1:]}
+    rows = {row["case"]: _completed(row) for row in records[1:]}
     return records[0], [rows[case] for case in sorted(rows)]
 
 
@@ -192,7 +197,7 @@ def _occupied(path: Path) -> InputError:
 
 
 def export_csv(path: Path, rows: list[Row], overwrite: bool) -> None:
-    """An earlier export is replaced only if its rows are among the new ones."""
+    """An earlier export is replaced only if its rows are among the new ones, in the columns that it has."""
 
     def cell(value: Any) -> str:
         is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
@@ -201,7 +206,9 @@ def export_csv(path: Path, rows: list[Row], overwrite: bool) -> None:
     table = [list(rows[0]), *([cell(value) for value in row.values()] for row in rows)] if rows else []
     if path.is_file() and not overwrite:
         with path.open(newline="", encoding="utf-8-sig", errors="replace") as old:
-            if not set(map(tuple, csv.reader(line.replace("\0", "") for line in old))) <= set(map(tuple, table)):
+            before = list(map(tuple, csv.reader(line.replace("\0", "") for line in old)))
+            widths = {len(row) - dropped for row in table[:1] for dropped in (0, len(LATER_COLUMNS))}
+            if not set(before) <= {tuple(row[:width]) for row in table for width in widths}:
                 raise _occupied(path)
     with path.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file:
         csv.writer(file).writerows(table)
