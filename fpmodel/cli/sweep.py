@@ -141,7 +141,7 @@ def _varied(text: str | None) -> dict[str, Sequence[Any]] | None:
     name, _, values = text.partition("=")
     if not values:
         raise InputError(f"--vary {text} has no values. Write n=4:20, n=8,16 or eps=1e-16:1e-1:31.")
-    if name in ("n", "seed", "degree") and re.fullmatch(r"[\d:,]+", values):
+    if name in ("n", "seed", "degree", "mode") and re.fullmatch(r"[\d:,]+", values):
         return {name: _integers([values], "order" if name == "n" else None)}
     if ":" not in values:
         return {name: [value(word.strip()) for word in values.split(",")]}

@@ -44,6 +44,13 @@ _P = ParamSpec("_P")
 _LARGEST_CONDITION = 1e15
 _LONGEST_STEP = 852
 _QUICK = 4000
+_MODES = {
+    1: "one large singular value",
+    2: "one small singular value",
+    3: "geometrically spaced",
+    4: "arithmetically spaced",
+    5: "random, with uniformly distributed logarithm",
+}
 
 _log = logging.getLogger(__name__)
 
@@ -222,17 +229,21 @@ def randn(n: int, seed: int = 0) -> Any:
 
 
 @_matrix
-def randsvd(n: int, cond: RealLike = 1e8, seed: int = 0) -> Any:
-    """Random, with singular values that fall geometrically from 1 to 1/cond."""
-    random = _generator(seed)
-    return np.einsum("ik,jk->ij", _orthogonal(n, random) * _spectrum(n, cond), _orthogonal(n, random))
+def randsvd(n: int, cond: RealLike = 1e8, seed: int = 0, mode: int = 3) -> Any:
+    """Singular values from 1 to 1/cond, by mode: 1 one large, 2 one small, 3 geometric, 4 arithmetic, 5 random."""
+    if isinstance(mode, bool) or not isinstance(mode, int) or mode not in _MODES:
+        modes = ", ".join(f"{number} ({meaning})" for number, meaning in _MODES.items())
+        raise InputError(f"randsvd has no mode {written(mode)}. Choose from {modes}.")
+    random, smallest = _generator(seed), _smallest(cond)
+    U, V = _orthogonal(n, random), _orthogonal(n, random)  # drawn first, so that all modes share them
+    return np.einsum("ik,jk->ij", U * _singular_values(n, smallest, mode, random), V)
 
 
 @_matrix
 def spd(n: int, cond: RealLike = 100, seed: int = 0) -> Any:
     """Random and positive definite, with eigenvalues that fall geometrically from 1 to 1/cond."""
     Q = _orthogonal(n, _generator(seed))
-    A = np.einsum("ik,jk->ij", Q * _spectrum(n, cond), Q)
+    A = np.einsum("ik,jk->ij", Q * np.geomspace(1, _smallest(cond), n), Q)
     return np.tril(A) + np.tril(A, -1).T
 
 
@@ -240,11 +251,21 @@ def _generator(seed: int) -> np.random.Generator:
     return np.random.default_rng(integer("The seed", seed, least=0))
 
 
-def _spectrum(n: int, cond: Any) -> NDArray[np.float64]:
+def _smallest(cond: Any) -> float:
     if not 1 <= _positive("cond", cond) <= _LARGEST_CONDITION:
         reason = f"cond must be from 1 to {_LARGEST_CONDITION:g}, as the entries are float64"
         raise InputError(f"{reason}, not {written(cond)}.")
-    return np.geomspace(1, 1 / float(cond), n)
+    return 1 / float(cond)
+
+
+def _singular_values(n: int, smallest: float, mode: int, random: np.random.Generator) -> NDArray[np.float64]:
+    """As in MATLAB's gallery('randsvd'). Mode 5 need not reach either end, so its condition number is at most cond."""
+    if mode == 5:
+        return np.sort(smallest ** random.random(n))[::-1]
+    values = (np.linspace if mode == 4 else np.geomspace)(1, smallest, n)
+    if mode in (1, 2):
+        values[1:-1] = smallest if mode == 1 else 1
+    return values
 
 
 def _orthogonal(n: int, random: np.random.Generator) -> NDArray[np.float64]:

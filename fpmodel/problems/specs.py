@@ -25,7 +25,7 @@ def parameters(name: str) -> Mapping[str, inspect.Parameter]:
 
 
 def usage(name: str) -> str:
-    """Such as randsvd:N[:cond=1e+08][:seed=0]."""
+    """Such as randsvd:N[:cond=1e+08][:seed=0][:mode=3]."""
     parts = [
         f":{key.upper()}" if p.default is p.empty else f"[:{key}={p.default:{'g' * isinstance(p.default, float)}}]"
         for key, p in parameters(name).items()

@@ -1,3 +1,4 @@
+import json
 import math
 from fractions import Fraction
 
@@ -108,3 +109,40 @@ def test_parameters_of_more_digits_than_python_prints(cli):
 )
 def test_absurd_parameters_are_refused_by_their_cause(cli, spec, message):
     assert message in cli("compare", spec, status=2)
+
+
+def singular_values(problem):
+    return np.linalg.svd(np.asarray(problem.A, float), compute_uv=False)
+
+
+@pytest.mark.parametrize(
+    ("mode", "expected"),
+    [(1, [1, 1e-3, 1e-3, 1e-3]), (2, [1, 1, 1, 1e-3]), (3, [1, 0.1, 0.01, 1e-3]), (4, [1, 0.667, 0.334, 1e-3])],
+)
+def test_modes_of_randsvd(mode, expected):
+    for n, values in ((4, expected), (2, [1, 1e-3]), (1, [1])):
+        assert singular_values(gallery.randsvd(n, 1000, mode=mode)) == close(values, 1e-11)
+
+
+def test_random_singular_values_have_a_uniform_logarithm():
+    exponents = np.log(singular_values(gallery.randsvd(200, 1e6, mode=5))) / np.log(1e-6)
+    assert 0 < exponents[0] < exponents[-1] < 1 and 1e-3 < np.abs(exponents - np.linspace(0, 1, 200)).max() < 0.12
+    for n in (1, 2):
+        assert all(1e-6 < value < 1 for value in singular_values(gallery.randsvd(n, 1e6, mode=5)))
+
+
+def test_modes_share_their_singular_vectors_and_are_named():
+    A, B = (np.linalg.svd(gallery.randsvd(5, 100, mode=mode).A)[0] for mode in (3, 5))
+    assert np.abs(A) == close(np.abs(B), 1e-9)
+    assert fp.load("randsvd:5:mode=3").name == "randsvd:5" and fp.load("randsvd:5:9:0:2").name.endswith("9:mode=2")
+
+
+@pytest.mark.parametrize("mode", [0, 6, -3, 2.5, True, "geometric", [1]])
+def test_a_bad_mode_gets_the_five(mode):
+    with pytest.raises(fp.InputError, match=r"1 \(one large.*2 \(one small.*3 \(geom.*4 \(arith.*5 \(random"):
+        gallery.randsvd(3, mode=mode)
+
+
+def test_a_range_of_modes(cli):
+    rows = json.loads(cli("sweep", "randsvd:3:100", "--vary", "mode=1:5", "--precision", 20, "--json"))["rows"]
+    assert [row["value"] for row in rows] == [1, 2, 3, 4, 5] and {row["status"] for row in rows} == {"ok"}
