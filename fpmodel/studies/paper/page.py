@@ -7,8 +7,8 @@ from typing import Any
 from ...arithmetic.formats import Format
 from ...report.drawing import Curve, draw_curves, new_figure, shared_legend
 from ...report.page import Page, Table, scientific
-from ...solvers.comparison import style
 from ...support.magnitudes import show
+from ..styles import curve
 from .claims import Claim
 from .examples import Figure1
 
@@ -47,7 +47,7 @@ def draw_figure1(data: Figure1) -> Any:
     ):
         curves = [
             Curve(
-                data.eps, [getattr(c, name).omega for c in runs], [getattr(c, name).status for c in runs], style(name)
+                data.eps, [getattr(c, name).omega for c in runs], [getattr(c, name).status for c in runs], curve(name)
             )
             for name in ("bound", "worst", "model", "full")
         ]

@@ -8,8 +8,8 @@ from ...arithmetic.formats import NAMED
 from ...arithmetic.modes import MODES
 from ...report.drawing import Curve, Scale, draw_curves, new_figure, save_figure, shared_legend
 from ...report.page import printable
-from ...solvers.comparison import PREDICTORS, ROWS, style
 from ...support.errors import InputError, choice
+from ..styles import ROW_STYLES, curve, points
 from . import answers
 from .cases import Row
 from .page import errors_of, telling
@@ -81,16 +81,11 @@ def _curves(ax: Any, rows: Sequence[Row], column: str, error: str) -> None:
     x = [max(float(row[column]), 1e-300) if column == "u" else row[column] for row in rows]
     curves = {
         name: Curve(
-            x, [answers.value(row, name, error) for row in rows], [_status(row, name) for row in rows], style(name)
+            x, [answers.value(row, name, error) for row in rows], [_status(row, name) for row in rows], curve(name)
         )
-        for name in ROWS
+        for name in ROW_STYLES
     }
-    scale = draw_curves(
-        ax, [curve for name, curve in curves.items() if name in ("model", "full") or any(y == y for y in curve.y)]
-    )
-    ax.fill_between(
-        x, scale.inside(curves["typical"].y), scale.inside(curves["worst"].y), color="0.82", linewidth=0, zorder=1
-    )
+    draw_curves(ax, [c for name, c in curves.items() if name in ("model", "full") or any(y == y for y in c.y)])
     ax.set_ylabel(_LABELS[error])
 
 
@@ -121,7 +116,8 @@ def _against_parameter(ax: Any, rows: Sequence[Row], error: str) -> None:
 
 def _predicted(ax: Any, rows: Sequence[Row], error: str) -> None:
     columns = {
-        name: ([answers.value(row, name, error) for row in rows], [_status(row, name) for row in rows]) for name in ROWS
+        name: ([answers.value(row, name, error) for row in rows], [_status(row, name) for row in rows])
+        for name in ROW_STYLES
     }
     across = Scale(*columns.pop("full"))
     x = across.placed([answers.value(row, "full", error) for row in rows], [row["status"] for row in rows])
@@ -130,14 +126,7 @@ def _predicted(ax: Any, rows: Sequence[Row], error: str) -> None:
             x,
             y,
             statuses,
-            {
-                "label": name,
-                "linestyle": "",
-                "marker": PREDICTORS[name][0],
-                "color": PREDICTORS[name][1],
-                "mfc": "none",
-                "mew": 0.7,
-            },
+            {"label": name, **points(ROW_STYLES[name].colour, ROW_STYLES[name].marker)},
         )
         for name, (y, statuses) in columns.items()
         if any(value == value for value in y) or name == "model"
