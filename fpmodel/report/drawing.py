@@ -34,10 +34,53 @@ def new_figure(width: float, height: float, shown: bool = False) -> Any:
     return Figure((width, height), layout="constrained")
 
 
-def shared_legend(figure: Any, panels: Sequence[Any]) -> None:
-    labelled = {label: handle for ax in panels for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
-    columns = 6 if figure.get_figwidth() > 6 else 3
-    figure.legend(labelled.values(), labelled, loc="outside lower center", ncols=columns, frameon=False)
+def width_in_points(axes: Any) -> float:
+    """With the room that a layout engine leaves beside what is drawn so far."""
+    if engine := axes.figure.get_layout_engine():
+        engine.execute(axes.figure.figure)
+    return float(axes.bbox.width * 72 / axes.figure.dpi)
+
+
+def _entries(panels: Sequence[Any]) -> dict[str, Any]:
+    return {label: handle for ax in panels for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
+
+
+def _widest_legend(owner: Any, entries: dict[str, Any], width: float, **options: Any) -> Any:
+    """A legend in as few lines as fit into this many pixels."""
+    for columns in sorted({math.ceil(len(entries) / lines) for lines in range(1, len(entries) + 1)}, reverse=True):
+        legend = owner.legend(entries.values(), entries, ncols=columns, frameon=False, columnspacing=1.2, **options)
+        if columns == 1 or legend.get_window_extent().width <= width:
+            return legend
+        legend.remove()
+    return None
+
+
+def shared_legend(figure: Any, panels: Sequence[Any]) -> Any:
+    place = {"loc": "outside lower center", "fontsize": "small"}
+    return _widest_legend(figure, _entries(panels), 0.97 * figure.bbox.width, **place)
+
+
+def legend_in(axes: Any, panels: Sequence[Any], top: float = 1) -> None:
+    """The legend of these panels, in a caller's Axes. If it would hide data it goes below, where a layout allows.
+
+    It keeps below `top`, a part of the height.
+    """
+    from matplotlib.font_manager import FontProperties
+
+    entries, engine = _entries(panels), axes.figure.get_layout_engine()
+    if not entries:
+        return
+    if axes.get_legend():
+        axes.get_legend().remove()
+    size = FontProperties(size="small" if width_in_points(axes) > 260 else "x-small").get_size_in_points()
+    options = {"fontsize": size, "labelspacing": 0.25, "handletextpad": 0.5}
+    inside = {"loc": "best", "bbox_to_anchor": (0, 0, 1, top), "edgecolor": "none", "framealpha": 0.7}
+    box = axes.legend(entries.values(), entries, **inside, **options).get_window_extent()
+    drawn = (line.get_transform().transform_path(line.get_path()) for line in axes.lines if line.get_zorder() >= 1)
+    if engine and (box.height > top * axes.bbox.height or any(box.count_contains(path.vertices) for path in drawn)):
+        below = (axes.bbox.y0 - axes.xaxis.get_tightbbox().y0) * 72 / axes.figure.dpi
+        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": below / size + 0.3}
+        _widest_legend(axes, entries, 1.05 * axes.bbox.width, **place, **options)
 
 
 def check_plot_path(path: str | os.PathLike[str]) -> None:
@@ -51,7 +94,7 @@ def save_figure(figure: Any, path: str | os.PathLike[str]) -> None:
 
     check_plot_path(path)
     with matplotlib.rc_context({"pdf.fonttype": 42}):  # Publishers refuse the default, Type 3 fonts.
-        figure.savefig(path, dpi=200)
+        figure.figure.savefig(path, dpi=200)  # A subfigure cannot be saved alone.
 
 
 class Scale:
@@ -117,18 +160,27 @@ class Scale:
                 shade(*span, color="0.93", linewidth=0, zorder=0)
 
 
+def draw_curve(axes: Any, scale: Scale, curve: Curve) -> None:
+    x, y, status, style = curve
+    inside, placed = scale.inside(y), scale.placed(y, status)
+    style = {"markersize": 4.5, **style}
+    if "marker" in style:
+        axes.plot(x, placed, **style)
+        return
+    axes.plot(x, inside, **style)
+    # A line cannot show a lone point, and must not lead into a margin as if that were a value.
+    shown = np.where(lone(inside) | np.isnan(inside), placed, math.nan)
+    axes.plot(x, shown, linestyle="", marker="_", markersize=5, color=style["color"])
+
+
+def lone(values: Any) -> Any:
+    """Which of them have no number on either side."""
+    return np.isnan(np.append(values[1:], math.nan)) & np.isnan(np.append(math.nan, values[:-1]))
+
+
 def draw_curves(axes: Any, curves: Sequence[Curve], limits: tuple[float, float] | None = None) -> Scale:
     scale = Scale([y for curve in curves for y in curve.y], [s for curve in curves for s in curve.status], limits)
-    for x, y, status, style in curves:
-        inside, placed = scale.inside(y), scale.placed(y, status)
-        style = {"markersize": 4.5, **style}
-        if "marker" in style:
-            axes.plot(x, placed, **style)
-            continue
-        axes.plot(x, inside, **style)
-        # A line cannot show a lone point, and must not lead into a margin as if that were a value.
-        lone = np.isnan(np.append(inside[1:], math.nan)) & np.isnan(np.append(math.nan, inside[:-1]))
-        shown = np.where(lone | np.isnan(inside), placed, math.nan)
-        axes.plot(x, shown, linestyle="", marker="_", markersize=5, color=style["color"])
+    for curve in curves:
+        draw_curve(axes, scale, curve)
     scale.apply(axes, "y")
     return scale

@@ -1,26 +1,25 @@
-"""The history of a refinement: the result, its page and its plot."""
+"""The history of a refinement: the result and its page."""
 
 from __future__ import annotations
 
 import itertools
-import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
 
 from ...arithmetic.formats import Format
-from ...report.drawing import Curve, draw_curves, new_figure, save_figure
 from ...report.page import Page, Shown, Table, scientific
 from ...report.spelling import Spelled
 from ...support.conversion import FilePath
 from ...support.host_mode import methods_in_default_mode
 from ...support.magnitudes import show
+from .plot import Run, plot
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_ERRORS = {"eta": ("η", "o", "#0072B2"), "omega": ("ω", "s", "#D55E00"), "forward": ("forward", "^", "black")}
+_ERRORS = ("eta", "omega", "forward")
 
 
 @dataclass(frozen=True)
@@ -94,16 +93,20 @@ class Refinement(Shown, Course):
     _name: str = ""  # of the problem
 
     def plot(self, path: FilePath | None = None, *, ax: Axes | None = None) -> Axes:
-        """Draw the errors against the step.
+        """Draw the errors against the step, and above them the iterations of GMRES if that is the solver.
 
         Args:
             path: A PNG, SVG or PDF file to save the plot in.
             ax: Matplotlib Axes to draw into, in place of new ones.
 
         Returns:
-            The Axes.
+            The Axes. The iterations are bars in its inset, `child_axes[0]`.
         """
-        return plot(self, path, ax)
+        courses = {"full": self, "model": self.model}
+        runs = [Run(name, c.history, c.status if _outcome(c) == "broken down" else "") for name, c in courses.items()]
+        title = f"{_heading(self)}: {_outcome(self)}"
+        drawn: Axes = plot(runs, self.tolerance, self.solver == "gmres", title, path, ax)
+        return drawn
 
     def _page(self) -> Page:
         return page(self)
@@ -157,39 +160,3 @@ def _advice(r: Refinement) -> str:
     if r.cond_A * r.factor.u >= 0.1:
         return f"cond(A)·u is {show(r.cond_A * r.factor.u)} for the factors. {cure}"
     return cure if r.status != "stalled" else "Form the residuals in more bits."
-
-
-def plot(r: Refinement, path: Any = None, ax: Axes | None = None) -> Axes:
-    from matplotlib.ticker import MaxNLocator
-
-    ax = ax or new_figure(6.4, 4.2, shown=path is None).subplots()
-    curves = []
-    for course, label, line in ((r, "full", "-"), (r.model, "model", ":")):
-        for error, (symbol, marker, colour) in _ERRORS.items():
-            style = {
-                "label": f"{symbol}, {label}",
-                "color": colour,
-                "marker": marker,
-                "linestyle": line,
-                "linewidth": 1,
-            }
-            y = [getattr(iterate, error) for iterate in course.history]
-            y += [math.nan] * (_outcome(course) == "broken down")
-            curves.append(
-                Curve(
-                    range(len(y)), y, [course.status] * len(y), style | {"mfc": "none" if course is r.model else colour}
-                )
-            )
-    # The tolerance is a curve too, so that the axis reaches it.
-    ends = [-0.3, max(len(curve.x) for curve in curves) - 0.7]
-    curves.append(
-        Curve(ends, [r.tolerance] * 2, ["ok"] * 2, {"label": "tolerance on η", "color": "0.55", "linestyle": "--"})
-    )
-    draw_curves(ax, curves)
-    ax.set(xlabel="refinement step", ylabel="error")
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    ax.set_title(f"{_heading(r)}: {_outcome(r)}", fontsize="small", parse_math=False)
-    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize="small")
-    if path is not None:
-        save_figure(ax.figure, path)
-    return ax
