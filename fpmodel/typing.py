@@ -25,6 +25,8 @@ Attributes:
     OneOrMore: `OneOrMore[T]` is one T, or any iterable of them.
     ErrorName: "eta", "omega" or "forward".
     PlotKind: "u", "parameter" or "predicted".
+    SeriesColumn: "problem", "method", "pivoting", "cut", "steps", "rounding" or "format".
+    RowName: A row of a comparison: "bound", "worst", "typical", "model", "expected" or "full".
     ExecutorLike: An executor of `concurrent.futures`, a Dask client, or the address of a Dask scheduler.
 """
 
@@ -43,7 +45,7 @@ from .solvers.methods import MethodLike
 from .solvers.refinement.refine import CorrectionSolver
 from .studies.sweep.answers import ErrorName
 from .studies.sweep.grid import OneOrMore
-from .studies.sweep.plots import PlotKind
+from .studies.sweep.plots.request import PlotKind, RowName, SeriesColumn
 from .studies.sweep.subjects import SubjectLike
 from .studies.sweep.workers import ExecutorLike
 from .support.conversion import FilePath, NumbersLike, RealLike
@@ -70,6 +72,8 @@ __all__ = [
     "RealLike",
     "RhsLike",
     "RoundingName",
+    "RowName",
+    "SeriesColumn",
     "Stage",
     "SubjectLike",
     "Summation",

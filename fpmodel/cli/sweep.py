@@ -19,14 +19,16 @@ from ..report.strict_json import to_json
 from ..studies.sweep import driver, store
 from ..studies.sweep.answers import SWEPT_ERRORS
 from ..studies.sweep.page import errors_of, page
-from ..studies.sweep.plots import KINDS
+from ..studies.sweep.plots.request import COLUMNS, KINDS, Request, check_in_advance, request
 from ..studies.sweep.result import load_sweep
 from ..studies.sweep.store import is_saved_sweep
-from ..support.errors import InputError, choice
+from ..support.errors import InputError
 from ..support.limits import check_limit
 from ..support.ratio import exact
 from . import options
 from .console import tell
+
+_FORMATS = ("fp16", "fp32", "fp64")
 
 
 def _listed(help: str) -> Any:
@@ -56,6 +58,8 @@ def sweep(
     plot: Annotated[list[Path] | None, typer.Option(help="Draw into a PNG, SVG or PDF file.")] = None,
     kind: Annotated[options.Choice | None, typer.Option(help=f"The plot: {', '.join(KINDS)}.")] = None,
     error: Annotated[options.Choice | None, typer.Option(help=f"What is plotted: {', '.join(SWEPT_ERRORS)}.")] = None,
+    overlay: Annotated[list[str] | None, _listed(f"What shares a panel of the plot: {', '.join(COLUMNS)}.")] = None,
+    rows: Annotated[list[str] | None, _listed("The rows of the comparison to plot, such as model or full.")] = None,
     eta: Annotated[float | None, typer.Option(help="Find the fewest bits that reach this η.")] = None,
     omega: Annotated[float | None, typer.Option(help="Find the fewest bits that reach this ω.")] = None,
     jobs: Annotated[int, typer.Option("--jobs", "-j", help="Processes.")] = 1,
@@ -64,7 +68,8 @@ def sweep(
 ) -> None:
     """Compare over many matrices, precisions and settings; or show and plot a saved sweep."""
     targets = {name: x for name, x in (("eta", eta), ("omega", omega)) if x is not None}
-    _check_outputs(plot or [], kind, error, targets)
+    asked = request(kind, error, _words(overlay), _words(rows) or None)
+    _check_outputs(plot or [], targets)
     _check_files(out, csv, plot or [], overwrite, [*matrices, *([rhs] if rhs else [])])
     lists = {"rounding": _words(rounding), "method": _words(method), "pivoting": _words(pivoting)}
     settings = {name: x for name, x in (lists | {"steps": _integers(steps), "seed": _integers(seed)}).items() if x}
@@ -76,10 +81,12 @@ def sweep(
         if out:
             t.save(out, overwrite=overwrite)
     else:
+        if plot:
+            _check_plot(asked, vary, {"problem": matrices, "format": formats or _FORMATS, **settings})
         with _progress(out) as progress:
             running = {"out": out, "overwrite": overwrite, "jobs": jobs, "executor": scheduler, "progress": progress}
             shared = {"vary": _varied(vary), "rhs": rhs, "fused": fused, "scale": scale}
-            t = driver.sweep(matrices, formats or ["fp16", "fp32", "fp64"], **(settings | shared | running))  # type: ignore[arg-type]
+            t = driver.sweep(matrices, formats or _FORMATS, **(settings | shared | running))  # type: ignore[arg-type]
     if json:
         answers = {name: {e: getattr(t, name)(e) for e in errors_of(t.rows)} for name in ("slopes", "ratios")}
         print(to_json({"rows": t.rows, **answers, "bits": t.bits(**targets) if targets else None}))
@@ -88,18 +95,25 @@ def sweep(
     if csv:
         store.export_csv(csv, t.rows, overwrite)
     for path in plot or []:
-        t.plot(path, kind=kind, error=error)
+        t.plot(path, **asked._asdict())
 
 
-def _check_outputs(plots: list[Path], kind: Any, error: Any, targets: dict[str, float]) -> None:
+def _check_outputs(plots: list[Path], targets: dict[str, float]) -> None:
     """A slip in these must not cost a finished run."""
     for path in plots:
         check_plot_path(path)
-    for what, given, names in (("kind of plot", kind, KINDS), ("error", error, SWEPT_ERRORS)):
-        if given is not None:
-            choice(what, given, names)
     if not all(target > 0 for target in targets.values()):
         raise InputError("--eta and --omega must be positive.")
+
+
+def _check_plot(asked: Request, vary: str | None, lists: dict[str, Any]) -> None:
+    """The counts are the least that can come of these lists: not every method pivots."""
+    counts: dict[str, int] = {name: len(set(values)) for name, values in lists.items() if name in COLUMNS}
+    if "method" in lists:
+        counts.pop("pivoting", None)
+    if asked.kind in ("u", "predicted") and (varied := _varied(vary)):
+        counts["problem"] *= len(*varied.values())
+    check_in_advance(asked, vary is not None, counts)
 
 
 def _check_files(out: Path | None, csv: Path | None, plots: list[Path], overwrite: bool, inputs: list[str]) -> None:

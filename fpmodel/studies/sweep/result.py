@@ -10,11 +10,13 @@ from ...solvers.comparison import PREDICTORS, ROWS
 from ...support.conversion import FilePath
 from ...support.errors import InputError, choice
 from ...support.host_mode import in_default_mode, methods_in_default_mode
-from . import answers, plots, store
+from . import answers, store
 from .answers import ErrorName
 from .cases import Row
+from .grid import OneOrMore
 from .page import page
-from .plots import PlotKind
+from .plots.figure import plot
+from .plots.request import PlotKind, RowName, SeriesColumn, request
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -70,21 +72,27 @@ class Sweep(Shown):
         *,
         kind: PlotKind | None = None,
         error: ErrorName | None = None,
-        ax: Axes | None = None,
+        overlay: OneOrMore[SeriesColumn] | None = None,
+        rows: OneOrMore[RowName] | None = None,
+        ax: OneOrMore[Axes] | None = None,
     ) -> Axes:
         """Draw the errors.
 
         Args:
             path: A PNG, SVG or PDF file to save the plot in.
-            ax: Matplotlib Axes to draw into, in place of new ones.
+            ax: Matplotlib Axes to draw into, in place of new ones. A single one takes all series, and keeps those of
+                earlier plots. A list or an array has one for each panel.
             kind: Against "u", against the varied "parameter", or as "predicted" against actual. By default what suits
                 the sweep.
             error: "eta", "omega" or "forward".
+            overlay: Series that differ only in these columns, such as "rounding", share a panel.
+            rows: The rows of the comparison to draw. By default all, or in an overlay "full" and "expected".
 
         Returns:
             The Axes, or the first of several panels.
         """
-        first: Axes = plots.plot(self.rows, path, kind, error, ax)
+        asked = request(kind, error, overlay, rows)
+        first: Axes = plot(self.rows, asked, path, ax)
         return first
 
     def save(self, path: FilePath, *, overwrite: bool = False) -> None:

@@ -1,0 +1,1 @@
+"""The plots of a sweep. Begin with `figure.py`."""

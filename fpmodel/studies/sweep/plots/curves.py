@@ -1,0 +1,97 @@
+"""Errors against u or against a parameter."""
+
+import math
+import statistics
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ....arithmetic.formats import NAMED
+from ....arithmetic.modes import MODES
+from ....report.drawing import Curve, Scale, draw_curve
+from ...styles import ROW_STYLES
+from ..cases import Row
+from .marks import Marks, keys
+from .series import as_float
+
+_MARKED = ("fp128", "fp64", "fp32", "fp16", "bf16", "e4m3")
+
+
+def place(case: Row, parameter: str | None) -> float:
+    return float(case["value"]) if parameter else as_float(case["u"]) or 1e-300
+
+
+def set_axis(ax: Any, cases: Sequence[Row], parameter: str | None) -> None:
+    if parameter:
+        _parameter_axis(ax, parameter, [case["value"] for case in cases])
+    else:
+        _u_axis(ax, cases)
+
+
+def draw(ax: Any, marks: Sequence[Marks], parameter: str | None, scale: Scale) -> None:
+    for mark in marks:
+        series, row, style, _ = mark
+        x = [place(case, parameter) for case in series.cases]
+        if ROW_STYLES[row].dashes:
+            places, y = _medians(x, series.column(row))
+            _line(ax, scale, places, y, style)
+        else:
+            draw_curve(ax, scale, Curve(x, series.column(row), series.statuses(row), style | {"zorder": 2.5}))
+    for style in keys(marks).values():
+        ax.plot([], [], **style)
+
+
+def _medians(x: Sequence[float], y: Sequence[float]) -> tuple[list[float], list[float]]:
+    """A line has one value at each place, however many seeds or formats share it."""
+    found: dict[float, list[float]] = {place: [] for place in sorted(x)}
+    for place, value in zip(x, y, strict=True):
+        found[place] += [value] * (value == value)
+    return list(found), [statistics.median_low(values or [math.nan]) for values in found.values()]
+
+
+def _line(ax: Any, scale: Scale, x: list[float], y: list[float], style: dict[str, Any]) -> None:
+    """Even with markers, it must not lead into a margin as if that were a value."""
+    if "marker" in style:
+        ax.plot(x, scale.inside(y), **style)
+        outside = [math.nan if scale.low <= value <= scale.high else value for value in y]
+        y, style = outside, style | {"linestyle": "", "label": "_margin"}
+    draw_curve(ax, scale, Curve(x, y, ["ok"] * len(x), style))
+
+
+def _u_axis(ax: Any, cases: Sequence[Row]) -> None:
+    ax.set(xscale="log", xlabel="unit roundoff $u$")
+    ax.xaxis.get_major_locator().set_params(numticks=6)
+    if len(roundoffs := {place(case, None) for case in cases}) == 1:
+        ax.update_datalim([(u * factor, 1) for u in roundoffs for factor in (0.1, 10)], updatey=False)
+    precisions = {case["precision"] for case in cases}
+    swept = {case["precision"]: case["format"] for case in cases if case["format"] in NAMED}
+    marked = {
+        NAMED[name].precision: name for name in _MARKED if min(precisions) <= NAMED[name].precision <= max(precisions)
+    }
+    # Roundings that are not to nearest have twice the u. If both kinds are here, a format spans from one to the other.
+    factors = {1 if MODES[case["rounding"]].nearest else 2 for case in cases}
+    places = {}
+    for precision, name in (marked | swept).items():
+        low, high = min(factors) * 2.0**-precision, max(factors) * 2.0**-precision
+        ax.axvspan(low, high, facecolor="0.95", edgecolor="0.85", linewidth=0.6, zorder=0.5)
+        places[low * math.sqrt(high / low)] = name
+    top = ax.secondary_xaxis("top")
+    top.set_xticks(list(places), list(places.values()), fontsize="x-small", rotation=90)
+    top.tick_params(which="both", length=0)
+    top.minorticks_off()
+
+
+def _parameter_axis(ax: Any, name: str, values: Sequence[float]) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    # Powers of n are straight lines only on log axes.
+    is_wide = min(values) > 0 and (max(values) > 30 * min(values) or (name == "n" and max(values) > 10 * min(values)))
+    ax.set(xscale="log" if is_wide else "linear", xlabel={"eps": r"$\varepsilon$", "n": "$n$"}.get(name, name))
+    if is_wide and name == "n" and len(orders := sorted(set(values))) <= 8 and min(np.diff(np.log(orders))) > 0.4:
+        ax.set_xticks(orders, [f"{order:g}" for order in orders])
+        ax.set_xticks([], minor=True)
+    elif is_wide:
+        ax.xaxis.get_major_locator().set_params(numticks=6)
+    elif all(value == round(value) for value in values):
+        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
