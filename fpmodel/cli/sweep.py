@@ -60,6 +60,7 @@ def sweep(
     error: Annotated[options.Choice | None, typer.Option(help=f"What is plotted: {', '.join(SWEPT_ERRORS)}.")] = None,
     overlay: Annotated[list[str] | None, _listed(f"What shares a panel of the plot: {', '.join(COLUMNS)}.")] = None,
     rows: Annotated[list[str] | None, _listed("The rows of the comparison to plot, such as model or full.")] = None,
+    guides: Annotated[bool, typer.Option(help="Plot u·√n and u·n beside backward errors.")] = True,
     eta: Annotated[float | None, typer.Option(help="Find the fewest bits that reach this η.")] = None,
     omega: Annotated[float | None, typer.Option(help="Find the fewest bits that reach this ω.")] = None,
     jobs: Annotated[int, typer.Option("--jobs", "-j", help="Processes.")] = 1,
@@ -68,7 +69,7 @@ def sweep(
 ) -> None:
     """Compare over many matrices, precisions and settings; or show and plot a saved sweep."""
     targets = {name: x for name, x in (("eta", eta), ("omega", omega)) if x is not None}
-    asked = request(kind, error, _words(overlay), _words(rows) or None)
+    asked = request(kind, error, _words(overlay), _words(rows) or None, guides)
     _check_outputs(plot or [], targets)
     _check_files(out, csv, plot or [], overwrite, [*matrices, *([rhs] if rhs else [])])
     lists = {"rounding": _words(rounding), "method": _words(method), "pivoting": _words(pivoting)}

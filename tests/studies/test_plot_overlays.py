@@ -47,8 +47,8 @@ def test_several_columns_against_a_parameter():
 
 def test_rows_are_chosen():
     t = swept(rounding=TWO)
-    assert legend(swept().plot(rows=["full", "bound"])) == ["bound", "full"]
-    ax = t.plot(ax=axes(), rows=["model", "full"])
+    assert legend(swept().plot(rows=["full", "bound"], guides=False)) == ["bound", "full"]
+    ax = t.plot(ax=axes(), rows=["model", "full"], guides=False)
     assert legend(ax) == [*TWO, "full", "model"] and drawn(ax, "_model") == column(t, "model_eta", rounding="up")
     assert lines(ax)["_model"].get_markerfacecolor() == "none" != lines(ax)["up"].get_markerfacecolor()
 
@@ -122,6 +122,7 @@ def test_an_error_that_the_sweep_lacks_leaves_an_empty_panel():
         ({"rows": "expected"}, "no values of this error in 'expected'"),
         ({"rows": "bound", "error": "forward"}, "no forward error"),
         ({"rows": "full", "kind": "predicted"}, "Name a row that predicts"),
+        ({"guides": "no"}, "True or False"),
         ({"ax": Figure()}, "matplotlib's Axes"),
         ({"ax": []}, "matplotlib's Axes"),
         ({"ax": axes(2)}, "3 panels, and ax has 2"),
@@ -138,7 +139,7 @@ def test_two_kinds_do_not_share_axes():
 
 
 def test_command_line(cli, tmp_path):
-    options = "--precision 9:11 --rounding nearest,up --overlay rounding --rows model --plot"
+    options = "--precision 9:11 --rounding nearest,up --overlay rounding --rows model --no-guides --plot"
     cli("sweep", "randn:3", *options.split(), tmp_path / "a.svg")
     text = (tmp_path / "a.svg").read_text()
     assert "<!-- up -->" in text and "<!-- model -->" in text and "<!-- full -->" not in text and "$un$" not in text

@@ -74,6 +74,7 @@ class Sweep(Shown):
         error: ErrorName | None = None,
         overlay: OneOrMore[SeriesColumn] | None = None,
         rows: OneOrMore[RowName] | None = None,
+        guides: bool = True,
         ax: OneOrMore[Axes] | None = None,
     ) -> Axes:
         """Draw the errors.
@@ -87,11 +88,12 @@ class Sweep(Shown):
             error: "eta", "omega" or "forward".
             overlay: Series that differ only in these columns, such as "rounding", share a panel.
             rows: The rows of the comparison to draw. By default all, or in an overlay "full" and "expected".
+            guides: Whether to draw u·√n and u·n beside backward errors, against u or a parameter.
 
         Returns:
             The Axes, or the first of several panels.
         """
-        asked = request(kind, error, overlay, rows)
+        asked = request(kind, error, overlay, rows, guides)
         first: Axes = plot(self.rows, asked, path, ax)
         return first
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from ....report.drawing import Scale
 from ....support.errors import InputError
-from . import curves, predicted
+from . import curves, guides, predicted
 from .marks import marks_of
 from .series import SYMBOLS, Series, title
 
@@ -64,7 +64,9 @@ def _scale(columns: Sequence[tuple[Sequence[float], Sequence[str]]]) -> Scale:
 def _extent(ax: Any) -> list[tuple[list[float], list[str]]]:
     """All that the y axis of this panel must show."""
     panel: Panel = ax._fpmodel_panel
-    return [column for mark in marks_of(panel.series, panel.kind) for column in mark.extent()]
+    found = [column for mark in marks_of(panel.series, panel.kind) for column in mark.extent()]
+    found += [(guide.y, ["ok"] * len(guide.y)) for guide in guides.guides(panel.series, panel.kind)]
+    return found
 
 
 def _redraw(ax: Any, panel: Panel) -> None:
@@ -82,6 +84,7 @@ def _redraw(ax: Any, panel: Panel) -> None:
     else:
         curves.set_axis(ax, [case for series in panel.series for case in series.cases], panel.parameter)
         curves.draw(ax, marks_of(panel.series, panel.kind), panel.parameter, scale)
+        guides.draw(ax, guides.guides(panel.series, panel.kind), scale)
         ax.set_ylabel(error)
     panel.artists = [artist for artist in ax.get_children() if artist not in others]
     if ax.get_title() == panel.title:  # A caller's own title stays.

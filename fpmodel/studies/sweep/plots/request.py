@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection
 from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
-from ....support.errors import InputError, choice
+from ....support.errors import InputError, choice, flag
 from ..answers import SERIES, SWEPT_ERRORS
 
 PlotKind: TypeAlias = Literal["u", "parameter", "predicted"]
@@ -22,14 +22,16 @@ class Request(NamedTuple):
     error: str | None
     overlay: tuple[str, ...]
     rows: tuple[str, ...] | None
+    guides: bool
 
 
-def request(kind: Any, error: Any, overlay: Any, rows: Any) -> Request:
+def request(kind: Any, error: Any, overlay: Any, rows: Any, guides: Any) -> Request:
     asked = Request(
         None if kind is None else choice("kind of plot", kind, KINDS),
         None if error is None else choice("error", error, SWEPT_ERRORS),
         () if overlay is None else _choices("column to overlay", overlay, COLUMNS),
         None if rows is None else _choices("row of a comparison", rows, get_args(RowName)),
+        flag("guides", guides),
     )
     if asked.rows == ():
         raise InputError("The list of rows to plot is empty. Name one, such as 'full', or leave it out.")
