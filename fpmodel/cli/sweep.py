@@ -61,6 +61,7 @@ def sweep(
     overlay: Annotated[list[str] | None, _listed(f"What shares a panel of the plot: {', '.join(COLUMNS)}.")] = None,
     rows: Annotated[list[str] | None, _listed("The rows of the comparison to plot, such as model or full.")] = None,
     guides: Annotated[bool, typer.Option(help="Plot u·√n and u·n beside backward errors.")] = True,
+    names: Annotated[bool, typer.Option(help="Name the cases in the plot of the kind predicted.")] = True,
     eta: Annotated[float | None, typer.Option(help="Find the fewest bits that reach this η.")] = None,
     omega: Annotated[float | None, typer.Option(help="Find the fewest bits that reach this ω.")] = None,
     jobs: Annotated[int, typer.Option("--jobs", "-j", help="Processes.")] = 1,
@@ -69,7 +70,7 @@ def sweep(
 ) -> None:
     """Compare over many matrices, precisions and settings; or show and plot a saved sweep."""
     targets = {name: x for name, x in (("eta", eta), ("omega", omega)) if x is not None}
-    asked = request(kind, error, _words(overlay), _words(rows) or None, guides)
+    asked = request(kind, error, _words(overlay), _words(rows) or None, guides, names)
     _check_outputs(plot or [], targets)
     _check_files(out, csv, plot or [], overwrite, [*matrices, *([rhs] if rhs else [])])
     lists = {"rounding": _words(rounding), "method": _words(method), "pivoting": _words(pivoting)}

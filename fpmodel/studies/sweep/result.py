@@ -75,6 +75,7 @@ class Sweep(Shown):
         overlay: OneOrMore[SeriesColumn] | None = None,
         rows: OneOrMore[RowName] | None = None,
         guides: bool = True,
+        names: bool = True,
         ax: OneOrMore[Axes] | None = None,
     ) -> Axes:
         """Draw the errors.
@@ -89,11 +90,12 @@ class Sweep(Shown):
             overlay: Series that differ only in these columns, such as "rounding", share a panel.
             rows: The rows of the comparison to draw. By default all, or in an overlay "full" and "expected".
             guides: Whether to draw u·√n and u·n beside backward errors, against u or a parameter.
+            names: Whether to name the cases of the kind "predicted".
 
         Returns:
             The Axes, or the first of several panels.
         """
-        asked = request(kind, error, overlay, rows, guides)
+        asked = request(kind, error, overlay, rows, guides, names)
         first: Axes = plot(self.rows, asked, path, ax)
         return first
 

@@ -103,6 +103,9 @@ def _grid(panels: Sequence[Sequence[Series]], kind: str, shown: bool) -> list[An
     count = len(panels)
     columns = count if count < 3 else 2 if count <= 6 and count % 2 == 0 else 3 if count <= 12 else 4
     width, height = 3.7, 3.0
+    if kind == "predicted" and panels[0][0].asked.names:  # The labels stand side by side above a panel.
+        cases = sum(len(series.cases) for series in panels[0])
+        columns, width, height = (1, 7.2, 4.6) if cases > 20 else (columns, width, 3.8)
     lines = math.ceil(count / columns)
     legend = 0.7 + 0.05 * max(map(len, panels))
     figure = new_figure(max(5, width * columns), height * lines + legend, shown)

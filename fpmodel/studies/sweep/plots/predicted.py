@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ....report.drawing import Curve, Scale, draw_curve
+from . import labels
 from .marks import Marks, keys
 
 
@@ -17,3 +18,4 @@ def draw(ax: Any, marks: Sequence[Marks], across: Scale, scale: Scale) -> None:
     ends = [across.low, across.high]
     ax.plot(ends, ends, color="black", linewidth=0.6, zorder=1, label="equal, and within 10×")
     ax.fill_between(ends, [end / 10 for end in ends], [end * 10 for end in ends], color="0.9", linewidth=0, zorder=0.5)
+    labels.draw(ax, [mark for mark in marks if mark.series.asked.names], across, scale)

@@ -23,15 +23,17 @@ class Request(NamedTuple):
     overlay: tuple[str, ...]
     rows: tuple[str, ...] | None
     guides: bool
+    names: bool
 
 
-def request(kind: Any, error: Any, overlay: Any, rows: Any, guides: Any) -> Request:
+def request(kind: Any, error: Any, overlay: Any, rows: Any, guides: Any, names: Any) -> Request:
     asked = Request(
         None if kind is None else choice("kind of plot", kind, KINDS),
         None if error is None else choice("error", error, SWEPT_ERRORS),
         () if overlay is None else _choices("column to overlay", overlay, COLUMNS),
         None if rows is None else _choices("row of a comparison", rows, get_args(RowName)),
         flag("guides", guides),
+        flag("names", names),
     )
     if asked.rows == ():
         raise InputError("The list of rows to plot is empty. Name one, such as 'full', or leave it out.")
