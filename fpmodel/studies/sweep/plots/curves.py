@@ -9,7 +9,7 @@ import numpy as np
 
 from ....arithmetic.formats import NAMED
 from ....arithmetic.modes import MODES
-from ....report.drawing import Curve, Scale, draw_curve
+from ....report.drawing import Curve, Scale, draw_curve, lone
 from ...styles import ROW_STYLES
 from ..cases import Row
 from .marks import Marks, keys
@@ -30,6 +30,7 @@ def set_axis(ax: Any, cases: Sequence[Row], parameter: str | None) -> None:
 
 
 def draw(ax: Any, marks: Sequence[Marks], parameter: str | None, scale: Scale) -> None:
+    bands = sum(mark.row == "expected" for mark in marks)
     for mark in marks:
         series, row, style, _ = mark
         x = [place(case, parameter) for case in series.cases]
@@ -38,8 +39,11 @@ def draw(ax: Any, marks: Sequence[Marks], parameter: str | None, scale: Scale) -
             _line(ax, scale, places, y, style)
         else:
             draw_curve(ax, scale, Curve(x, series.column(row), series.statuses(row), style | {"zorder": 2.5}))
+        if row == "expected":
+            _band(ax, scale, mark, x, opacity=0.3 / math.sqrt(bands))
     for style in keys(marks).values():
         ax.plot([], [], **style)
+    _show_band_in_legend(ax, marks)
 
 
 def _medians(x: Sequence[float], y: Sequence[float]) -> tuple[list[float], list[float]]:
@@ -57,6 +61,29 @@ def _line(ax: Any, scale: Scale, x: list[float], y: list[float], style: dict[str
         outside = [math.nan if scale.low <= value <= scale.high else value for value in y]
         y, style = outside, style | {"linestyle": "", "label": "_margin"}
     draw_curve(ax, scale, Curve(x, y, ["ok"] * len(x), style))
+
+
+def _band(ax: Any, scale: Scale, mark: Marks, x: list[float], opacity: float) -> None:
+    """The interval of the forecast. One that begins at 0 reaches into that margin."""
+    ends = [_medians(x, mark.series.column(mark.row, end)) for end in ("_low", "_high")]
+    places = np.array(ends[0][0])
+    low, high = (scale.placed(y, ["ok"] * len(y)) for _, y in ends)
+    style = {"color": mark.style["color"], "alpha": opacity, "zorder": 1}
+    ax.fill_between(places, low, high, linewidth=0, **style)
+    if (alone := lone(low + high) & (low < high)).any():
+        ax.vlines(places[alone], low[alone], high[alone], linewidth=6, **style)
+
+
+def _show_band_in_legend(ax: Any, marks: Sequence[Marks]) -> None:
+    """The entry is a line without data, so that a caller's own `ax.legend()` finds it too."""
+    from matplotlib.patheffects import Normal, Stroke
+
+    if mark := next((mark for mark in marks if mark.row == "expected"), None):
+        style = mark.key or mark.style
+        for line in ax.lines:
+            if line.get_label() == style["label"]:
+                line.set_label("_expected")
+        ax.plot([], [], **style, path_effects=[Stroke(linewidth=7, alpha=0.3, capstyle="butt"), Normal()])
 
 
 def _u_axis(ax: Any, cases: Sequence[Row]) -> None:

@@ -13,6 +13,9 @@ def draw(ax: Any, marks: Sequence[Marks], across: Scale, scale: Scale) -> None:
     for series, row, style, _ in marks:
         x = across.placed(series.column("full"), series.statuses("full"))
         draw_curve(ax, scale, Curve(x, series.column(row), series.statuses(row), style))
+        if row == "expected":
+            low, high = (scale.placed(series.column(row, end), series.statuses(row)) for end in ("_low", "_high"))
+            ax.vlines(x, low, high, color=style["color"], linewidth=1.1, zorder=1.9)
     for style in keys(marks).values():
         ax.plot([], [], **style)
     ends = [across.low, across.high]
