@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..arithmetic.formats import Format
 from ..report.page import Page, Shown, Table, scientific
@@ -14,47 +14,24 @@ from .terms import ERRORS, LINKS, TERMS
 
 
 class ComparisonRow(NamedTuple):
-    """Pages, plots, the columns and answers of a sweep, and the reference all read these records.
+    """Pages, the columns and answers of a sweep, and the reference all read these records.
 
     A new row takes a record here, a field of `Comparison`, and its value in `compare.py`.
     """
 
     meaning: str  # {w} stands for the intermediate.
-    curve: dict[str, Any]  # how it is drawn against u
-    dot: tuple[str, str] | None  # its marker and colour against the full run, if it predicts that
     has_forward_error: bool = True
 
 
-# The colours are Okabe and Ito's, which stay distinct for colour-blind readers. All differ in greyscale too.
 ROWS = {
-    "bound": ComparisonRow(
-        "the paper's a priori bound",
-        {"color": "black", "linestyle": "--", "linewidth": 1.1},
-        ("v", "black"),
-        has_forward_error=False,
-    ),
-    "worst": ComparisonRow(
-        "{w} perturbed by u in the worst way", {"color": "0.45", "linestyle": "-", "linewidth": 1.0}, ("s", "0.5")
-    ),
-    "typical": ComparisonRow(
-        "{w} perturbed at random (median)", {"color": "0.45", "linestyle": ":", "linewidth": 1.0}, ("x", "#009E73")
-    ),
-    "model": ComparisonRow(
-        "only {w} rounded",
-        {"color": "#0072B2", "linestyle": "", "marker": "o", "markerfacecolor": "none"},
-        ("o", "#0072B2"),
-    ),
-    "expected": ComparisonRow("a forecast of the full run (median)", {}, ("D", "#CC79A7")),
-    "full": ComparisonRow(
-        "every operation rounded", {"color": "#D55E00", "linestyle": "", "marker": "+", "markeredgewidth": 1.1}, None
-    ),
+    "bound": ComparisonRow("the paper's a priori bound", has_forward_error=False),
+    "worst": ComparisonRow("{w} perturbed by u in the worst way"),
+    "typical": ComparisonRow("{w} perturbed at random (median)"),
+    "model": ComparisonRow("only {w} rounded"),
+    "expected": ComparisonRow("a forecast of the full run (median)"),
+    "full": ComparisonRow("every operation rounded"),
 }
-PREDICTORS = {name: row.dot for name, row in ROWS.items() if row.dot}
-
-
-def style(name: str) -> dict[str, Any]:
-    return {"label": name, **ROWS[name].curve}
-
+PREDICTORS = [name for name in ROWS if name != "full"]
 
 _NO_FORECAST = Expected(status="no_forecast", reason="This result is from a release that made no forecasts.")
 
