@@ -14,6 +14,7 @@ Attributes:
     RhsLike: A right-hand side: numbers, a path, "ones", "random", or None for the problem's own.
     MethodLike: "lu", "inverse", "cholesky", or an instance of a `Method`.
     Pivoting: "none", "partial", "rook" or "complete".
+    Scale: True, False or "solution".
     CorrectionSolver: "lu" or "gmres".
     Stage: A function in plain NumPy.
     Inputs: What a stage takes: a number, an array, or a tuple of those for several arguments.
@@ -40,6 +41,7 @@ from .functions.algorithm import Perturbation
 from .functions.diagnosis import Measure
 from .functions.run import Line
 from .linalg.lu import Pivoting
+from .linalg.scaling import Scale
 from .problems.load import ProblemLike, RhsLike
 from .solvers.methods import MethodLike
 from .solvers.refinement.refine import CorrectionSolver
@@ -73,6 +75,7 @@ __all__ = [
     "RhsLike",
     "RoundingName",
     "RowName",
+    "Scale",
     "SeriesColumn",
     "Stage",
     "SubjectLike",

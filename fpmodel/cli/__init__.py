@@ -7,7 +7,7 @@ import typer
 from .._version import __version__
 from ..support.host_mode import in_default_mode
 from . import compare, diagnose, listings, paper, refine, run, sweep
-from .console import guarded, prepare_streams, reading
+from .console import Command, guarded, prepare_streams, reading
 
 app = typer.Typer(
     help="Understand roundoff: round one intermediate of an algorithm (the model), or every operation, and compare.",
@@ -28,7 +28,7 @@ _COMMANDS: list[Callable[..., None]] = [
     listings.gallery,
 ]
 for command in _COMMANDS:
-    app.command()(guarded(command))
+    app.command(cls=Command)(guarded(command))
 
 
 def _version(wanted: bool) -> None:

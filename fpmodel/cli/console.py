@@ -5,12 +5,14 @@ import functools
 import inspect
 import io
 import logging
+import os
 import sys
 import time
 from collections.abc import Callable, Iterator
 from typing import Any, ParamSpec, cast
 
 import typer
+from typer.core import TyperCommand
 
 from ..linalg.breakdown import Breakdown
 from ..problems.load import default_hints
@@ -19,11 +21,26 @@ from ..report.page import printable
 from ..report.spelling import HANDLER
 from ..support.errors import InputError
 from ..support.limits import DEFAULTS, limits
-from .options import READING
+from .options import BY_SOLUTION, READING
 
 P = ParamSpec("P")
 
 _PATIENCE = 3.0  # seconds
+
+
+class Command(TyperCommand):
+    """--scale is a flag that may stand before the matrix, so the parser cannot give it a value. This does."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        words: list[str] = []
+        for word in args:
+            if not any(BY_SOLUTION in parameter.opts for parameter in self.params):
+                words.append(word)
+            elif word == "solution" and words[-1:] == ["--scale"] and not os.path.exists(word):
+                words[-1] = BY_SOLUTION
+            else:
+                words.append(BY_SOLUTION if word == "--scale=solution" else word)
+        return super().parse_args(ctx, words)
 
 
 def prepare_streams() -> None:

@@ -14,6 +14,8 @@ if TYPE_CHECKING:  # To typer these are words, and the library checks them again
 else:
     Choice = str
 
+BY_SOLUTION = "--scale-by-solution"  # what --scale=solution is turned into: see `console.Command`
+
 Matrix = Annotated[
     str, typer.Argument(metavar="MATRIX", help="A matrix file, - for standard input, or a spec such as hilbert:20.")
 ]
@@ -29,6 +31,13 @@ Rhs = Annotated[
     str | None, typer.Option(help="A file, 'ones' or 'random'. By default the problem's own b, or else random.")
 ]
 Scale = Annotated[bool, typer.Option("--scale", help="First scale the system into the format's range.")]
+ScaleOrLevel = Annotated[
+    bool,
+    typer.Option(
+        "--scale", help="First scale the system into the format's range. --scale=solution also levels |A||x|."
+    ),
+]
+BySolution = Annotated[bool, typer.Option(BY_SOLUTION, hidden=True)]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, with the attribute names as keys.")]
 
 _LIMITS = {

@@ -49,7 +49,8 @@ def sweep(
     ] = None,
     rhs: options.Rhs = None,
     fused: options.Fused = False,
-    scale: options.Scale = False,
+    scale: options.ScaleOrLevel = False,
+    by_solution: options.BySolution = False,
     out: Annotated[
         Path | None, typer.Option(help="Write rows here as JSON Lines. The same command resumes it.")
     ] = None,
@@ -77,7 +78,7 @@ def sweep(
     settings = {name: x for name, x in (lists | {"steps": _integers(steps), "seed": _integers(seed)}).items() if x}
     formats = [*_integers(precision, "precision"), *_words(format)]
     if len(matrices) == 1 and is_saved_sweep(matrices[0]):
-        if settings or formats or vary or rhs or fused or scale:
+        if settings or formats or vary or rhs or fused or scale or by_solution:
             raise InputError(f"{matrices[0]} is a saved sweep, whose settings cannot be changed. Name the matrices.")
         t = load_sweep(matrices[0])
         if out:
@@ -87,7 +88,7 @@ def sweep(
             _check_plot(asked, vary, {"problem": matrices, "format": formats or _FORMATS, **settings})
         with _progress(out) as progress:
             running = {"out": out, "overwrite": overwrite, "jobs": jobs, "executor": scheduler, "progress": progress}
-            shared = {"vary": _varied(vary), "rhs": rhs, "fused": fused, "scale": scale}
+            shared = {"vary": _varied(vary), "rhs": rhs, "fused": fused, "scale": "solution" if by_solution else scale}
             t = driver.sweep(matrices, formats or _FORMATS, **(settings | shared | running))  # type: ignore[arg-type]
     if json:
         answers = {name: {e: getattr(t, name)(e) for e in errors_of(t.rows)} for name in ("slopes", "ratios")}

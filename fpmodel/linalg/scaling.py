@@ -1,6 +1,6 @@
 """Scaling a system into a format's range by powers of two, which is exact (after Higham, Pranesh and Zounon, 2019)."""
 
-from typing import NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,14 +8,24 @@ from numpy.typing import NDArray
 from ..arithmetic.formats import Format
 from ..support import ratio
 from ..support.conversion import Data, each
+from ..support.errors import InputTypeError
 from ..support.magnitudes import Magnitudes
 from ..support.ratio import Ratio
 from .backward import System
 
 Exponents: TypeAlias = NDArray[np.int64]
+Scale: TypeAlias = bool | Literal["solution"]
 
 _HEADROOM = 3  # The largest entry stays 2^(3 + 1) below the end of the range, for growth.
 _HIGHEST = 32  # A wide range has no need of its top.
+
+
+def as_scale(given: Any) -> Scale:
+    if isinstance(given, str) and given.lower() == "solution":
+        return "solution"
+    if given not in (True, False):
+        raise InputTypeError(f"scale must be True, False or 'solution', not {given!r}.")
+    return bool(given)
 
 
 def shifted(data: Data, exponents: Exponents | int) -> Data:
@@ -79,3 +89,14 @@ def equilibration(system: System, symmetric: bool = False) -> Scaling:
         rows = -level(system.size, axis=1)
         columns = -level(system.size, rows[:, None], axis=0)
     return Scaling(rows, columns, -int(level(system.size_of_b, rows)), (0, 0), symmetric)
+
+
+def by_solution(system: System, x: Magnitudes) -> Scaling:
+    """Skeel's scaling: rows so that |A||x| is level, which lets partial pivoting keep ω small. Then columns as above.
+
+    A zero in x counts as its smallest other entry, or a row might be left with no size.
+    """
+    is_zero = x.values == 0
+    floor = 0 if is_zero.all() else level(x[~is_zero][:, None], axis=1).min()
+    rows = -level((system.size @ (x + Magnitudes(is_zero * 0.5, np.full(system.n, floor))))[:, None], axis=1)
+    return Scaling(rows, -level(system.size, rows[:, None], axis=0), 0, (0, 0), False)

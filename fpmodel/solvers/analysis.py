@@ -18,7 +18,7 @@ from ..linalg.breakdown import Breakdown, ZeroPivot
 from ..linalg.conditions import norm
 from ..linalg.lu import needs_pivoting, refuse_singular
 from ..linalg.products import multiply_add, refinement_step, residual
-from ..linalg.scaling import Scaling, equilibration
+from ..linalg.scaling import Scale, Scaling, equilibration
 from ..support.forks import cached_property
 from ..support.magnitudes import Magnitudes, quotient, real
 from .exact_run import ExactRun
@@ -31,18 +31,19 @@ class Analysis:
     """Raises a `Breakdown` if the method cannot work on this matrix in any precision.
 
     One case is a result and no error: a pivot that is zero for want of pivoting. It is kept in `failure`, and the
-    solution and the condition of the system are then found with pivoting. With `scale` the runs work on a scaled
-    system, and everything here still refers to the original.
+    solution and the condition of the system are then found with pivoting. With `scale`, which may be the `Scaling` by a
+    solution, the runs work on a scaled system, and everything here still refers to the original.
     """
 
-    def __init__(self, system: System, method: Scheme, scale: bool = False) -> None:
-        self.system, self.method, self.scaled = system, method, scale
+    def __init__(self, system: System, method: Scheme, scale: bool | Scaling = False) -> None:
+        self.system, self.method = system, method
+        self.scale: Scale = "solution" if isinstance(scale, Scaling) else scale
         self.failure: Breakdown | None = None
-        self._scaling = equilibration(system, method.symmetric) if scale else None
+        self._scaling = equilibration(system, method.symmetric) if scale is True else scale or None
         self._scaled: tuple[Scaling, System, Shared[Any]] | None = None
         self._run: tuple[System, ExactRun | None] | None = None
         try:
-            self._factor(method, scale)
+            self._factor(method, bool(scale))
         except ZeroPivot as error:
             if not method.pivots:
                 raise

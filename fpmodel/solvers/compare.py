@@ -11,6 +11,7 @@ from ..linalg.backward import System
 from ..linalg.inputs import vector
 from ..linalg.lu import Factors, Pivoting
 from ..linalg.rounded_machine import warn_if_slow
+from ..linalg.scaling import Scale, as_scale
 from ..problems.load import ProblemLike, RhsLike, as_problem
 from ..support.errors import InputError, flag, integer
 from ..support.host_mode import in_default_mode
@@ -18,7 +19,7 @@ from ..support.magnitudes import float_or_mpf, real
 from .analysis import Analysis
 from .comparison import Comparison
 from .forecast.expected import expected
-from .full_run import full_run, without_range
+from .full_run import full_run, settled, without_range
 from .methods import MethodLike, choose
 from .model import round_intermediate
 from .perturbations import worst_and_typical
@@ -38,7 +39,7 @@ def compare(
     pivoting: Pivoting = "partial",
     steps: int = 0,
     *,
-    scale: bool = False,
+    scale: Scale = False,
     chain: bool = False,
 ) -> Comparison:
     """Solve Ax = b in the model and with every operation rounded, and set the backward errors beside the bounds.
@@ -53,8 +54,8 @@ def compare(
         method: "lu", "inverse", "cholesky", or an instance of your own `Method`.
         pivoting: "none", "partial", "rook" or "complete". It is for "lu" and "inverse".
         steps: The steps of iterative refinement that follow.
-        scale: First scale the system into the format's range, by powers of two. The errors still refer to the original
-            system.
+        scale: First scale the system into the format's range, by powers of two. With "solution", also scale the rows
+            so that |A||x| is level, with x from a first solve. The errors still refer to the original system.
         chain: Also give each link of the paper's componentwise estimate for LU, at the model's own solution.
 
     Returns:
@@ -81,7 +82,8 @@ def compare(
     problem = as_problem(A, b)
     system = System(problem.A, vector(problem.b, len(problem.A)))
     warn_if_slow(system.n, fl.format)
-    return comparison(Analysis(system, chosen, flag("scale", scale)), fl, steps, chain, problem.name)
+    analysis = Analysis(system, chosen, settled(as_scale(scale), fl, chosen, system))
+    return comparison(analysis, fl, steps, chain, problem.name)
 
 
 def comparison(analysis: Analysis, fl: Arithmetic, steps: int, chain: bool = False, name: str = "") -> Comparison:
@@ -107,7 +109,7 @@ def comparison(analysis: Analysis, fl: Arithmetic, steps: int, chain: bool = Fal
         method=method.name,
         pivoting=method.pivoting,
         steps=steps,
-        scale=analysis.scaled,
+        scale=analysis.scale,
         bound=bound,
         worst=worst,
         typical=typical,

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..arithmetic.formats import Format
+from ..linalg.scaling import Scale
 from ..report.page import Page, Shown, Table, scientific
 from ..support.magnitudes import show
 from .methods import choose
@@ -52,7 +53,7 @@ class Comparison(Shown):
         method: The name of the method.
         pivoting: The pivoting, or None for a method of your own.
         steps: The steps of refinement.
-        scale: Whether the system was scaled.
+        scale: Whether the system was scaled, or "solution" if that was by a first solve.
         bound: The paper's a priori bound.
         worst: The model with the intermediate perturbed by u in the worst way, to first order.
         typical: The model with the intermediate perturbed at random: the median of 15 runs.
@@ -80,7 +81,7 @@ class Comparison(Shown):
     method: str
     pivoting: str | None
     steps: int
-    scale: bool
+    scale: Scale
     bound: Bound
     worst: Perturbed
     typical: Perturbed
@@ -133,9 +134,8 @@ def _heading(c: Comparison, method: Description) -> str:
     steps = f", {c.steps} refinement step{'s' * (c.steps > 1)}" * (c.steps > 0)
     extras = f", seed {c.seed}" * (c.seed is not None) + ", fused" * c.fused
     arithmetic = f"{c.format.name}, rounding {c.rounding}{extras}, u = {scientific(c.u)}"
-    return (
-        f"{c._name}{', ' * bool(c._name)}n = {c.n}; {method.title}{pivoting}{steps}{', scaled' * c.scale}; {arithmetic}"
-    )
+    scaled = ", scaled" * bool(c.scale) + " by a first solution" * (c.scale == "solution")
+    return f"{c._name}{', ' * bool(c._name)}n = {c.n}; {method.title}{pivoting}{steps}{scaled}; {arithmetic}"
 
 
 def _row(key: str, found: Errors, errors: list[str], meaning: str) -> list[str]:

@@ -1,5 +1,8 @@
 """The full run: every operation rounded, beginning with the inputs."""
 
+import contextlib
+import itertools
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -13,7 +16,9 @@ from ..linalg.backward import Residual, System
 from ..linalg.breakdown import Breakdown, RangeOverflow, saturated
 from ..linalg.products import refinement_step
 from ..linalg.rounded_machine import RoundedMachine
+from ..linalg.scaling import Scale, Scaling, by_solution, equilibration
 from ..support.conversion import Data, published
+from ..support.errors import InputError
 from ..support.magnitudes import Magnitudes, float_or_mpf
 from .analysis import Analysis
 from .results import Solution
@@ -23,14 +28,46 @@ _FAR = 2**40  # an exponent that no computation reaches
 _LARGEST_INTERPRETED = 64
 
 
-def solve_rounded(machine: RoundedMachine, w: Solver, b: Data, steps: int) -> Work:
-    """h, and the steps of refinement."""
+def iterates(machine: RoundedMachine, w: Solver, b: Data) -> Iterator[Work]:
+    """x from h, and then after each step of refinement, which overwrites it."""
     B = machine.enter(b, "b")
     X = machine.checked(w.solve(machine, B), "The solution")
-    for step in range(steps):
+    for step in itertools.count():
+        yield X
         refinement_step(machine, machine.matrix, X, B, w.solve)
         machine.checked(X, f"Refinement step {step + 1}")
-    return X
+
+
+def solve_rounded(machine: RoundedMachine, w: Solver, b: Data, steps: int) -> Work:
+    return next(itertools.islice(iterates(machine, w, b), steps, None))
+
+
+def solutions(fl: Arithmetic, method: Scheme, system: System, scale: bool | Scaling) -> Iterator[Data]:
+    """The x of the full run after 0, 1, ... steps, with no exact run beside it. Every overflow is a `Breakdown`."""
+    machine, scaling = RoundedMachine(replay(fl), trap=True), None
+    if scale:
+        scaling = equilibration(system, method.symmetric) if scale is True else scale
+        scaling = scaling.for_format(fl.format, to_top=method.triangular)
+        system = scaling.applied(system)
+    for X in iterates(machine, method.full(machine, system.A), system.b):
+        yield np.array(X[:, 0, 0]) if scaling is None else scaling.solution(np.array(X[:, 0, 0]))
+
+
+def settled(scale: Scale, fl: Arithmetic, method: Scheme, system: System) -> bool | Scaling:
+    """For "solution", the scaling by a first solve. If that breaks down, it is made on the equilibrated system.
+
+    If it breaks down again, the equilibration stands, and the full run will report that breakdown.
+    """
+    if scale != "solution":
+        return scale
+    if method.symmetric:
+        raise InputError(
+            f"Scaling by the solution spoils the symmetry that {method.title} needs. Use scale=True, or LU."
+        )
+    for first in (False, True):
+        with contextlib.suppress(Breakdown):
+            return by_solution(system, Magnitudes.of(next(solutions(fl, method, system, first))))
+    return equilibration(system)
 
 
 class Attempt(NamedTuple):

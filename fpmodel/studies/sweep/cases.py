@@ -18,9 +18,11 @@ from ...arrays.nested import attributes
 from ...functions.algorithm import Algorithm
 from ...linalg.backward import System
 from ...linalg.breakdown import Breakdown
+from ...linalg.scaling import Scale
 from ...solvers.analysis import Analysis
 from ...solvers.compare import comparison
 from ...solvers.comparison import ROWS
+from ...solvers.full_run import settled
 from ...solvers.methods import choose
 from ...solvers.perturbations import SAMPLES
 from ...solvers.terms import STAGES, TERMS
@@ -60,7 +62,7 @@ class Case(NamedTuple):
     method: str | None
     pivoting: str | None
     cut: int | None
-    scale: bool
+    scale: Scale
     format: Format
     rounding: RoundingName
     fused: bool
@@ -122,7 +124,15 @@ def _once(case: Case, token: str, compute: Callable[[], Any]) -> Any:
 
 def _of_system(case: Case, A: Any, b: Any, own_method: Any = None, token: str = "") -> Row:
     method = choose(case.method if own_method is None else own_method, case.pivoting)
-    analysis = _once(case, token or case.label["digest"], lambda: Analysis(System(A, b), method, case.scale))
+    token = token or case.label["digest"]
+    if case.scale == "solution":  # The scaling, and with it the exact run, depends on the arithmetic.
+        token += repr(case.arithmetic())
+
+    def analysed() -> Analysis:
+        system = System(A, b)
+        return Analysis(system, method, settled(case.scale, case.arithmetic(), method, system))
+
+    analysis = _once(case, token, analysed)
     c = comparison(analysis, case.arithmetic(), case.steps)
     found = {f"{name}_{key}": value for name in ROWS for key, value in vars(getattr(c, name)).items()} | c.terms
     found |= {f"budget_{stage}": share for stage, share in c.expected.budget.items()}

@@ -13,6 +13,7 @@ from ...arithmetic.modes import RoundingName
 from ...arrays.domain import Summation
 from ...arrays.following.float64_step import Float64Calls
 from ...linalg.lu import Pivoting
+from ...linalg.scaling import Scale
 from ...problems.load import RhsLike
 from ...solvers.methods import MethodLike
 from ...support import host_mode
@@ -41,7 +42,7 @@ def sweep(
     vary: dict[str, Iterable[RealLike]] | None = None,
     rhs: RhsLike = None,
     fused: bool = False,
-    scale: bool = False,
+    scale: Scale = False,
     summation: Summation | None = None,
     accumulator: FormatLike | None = None,
     in_float64: Float64Calls = (),
@@ -66,7 +67,7 @@ def sweep(
         vary: One parameter of the gallery with its values, as in `{"eps": [1e-4, 1e-8]}`.
         rhs: A right-hand side for all problems, as `compare` takes b.
         fused: Round c - a·b once.
-        scale: First scale each system into the format's range.
+        scale: First scale each system into the format's range, or with "solution" as `compare` does.
         summation: For your own code, as in `run`. It replaces that of an `Algorithm`.
         accumulator: Likewise.
         in_float64: For your own code, as in `run`.

@@ -13,6 +13,7 @@ from ...arithmetic.formats import Format
 from ...arithmetic.modes import MODES
 from ...linalg.lu import PIVOTINGS
 from ...linalg.rounded_machine import warn_if_slow
+from ...linalg.scaling import Scale, as_scale
 from ...solvers.method import Method
 from ...solvers.methods import METHODS, name_of
 from ...support.errors import InputError, choice, flag, integer
@@ -68,7 +69,7 @@ class Grid:
         problems: Any,
         formats: Any,
         fused: bool,
-        scale: bool,
+        scale: Scale,
         vary: Any,
         rhs: Any,
         options: dict[str, Any],
@@ -92,7 +93,7 @@ class Grid:
         self._lists: dict[str, list[Any]] = {
             name: list(dict.fromkeys(map(check, given[name]))) for name, check in checks.items()
         }
-        self._fused, self._scale = flag("fused", fused), flag("scale", scale)
+        self._fused, self._scale = flag("fused", fused), as_scale(scale)
         self._subjects, self.groups = subjects(problems, vary, rhs, options), list[Group]()
         self.size = 0
         for subject in self._subjects:
