@@ -1,17 +1,15 @@
 """A diagnosis: its steps, and its page."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any, Generic, Literal, NamedTuple, TypeAlias, TypeVar
+from typing import Any, Literal, TypeAlias
 
 from ..arithmetic.formats import Format
+from ..report.later import LaterField
 from ..report.page import Page, Shown, Table, scientific
 from ..report.spelling import Spelled
 from ..support.magnitudes import show
-
-T = TypeVar("T")
 
 Measure: TypeAlias = Literal["mixed", "componentwise", "normwise"]
 Blame: TypeAlias = Literal["step", "range", "accumulation", "branch", "conditioning"]
@@ -90,32 +88,6 @@ class Share(Spelled):
     share: float
 
 
-class Later(NamedTuple):
-    """In place of a field's value: it is computed when it is first read."""
-
-    compute: Callable[[], Any]
-
-
-class _Field(Generic[T]):
-    """A field of a dataclass that may be given as `Later`."""
-
-    def __init__(self, default: T) -> None:
-        self._default = default
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self._name = name
-
-    def __get__(self, instance: object, owner: type | None = None) -> T:
-        stored = getattr(instance, "__dict__", {})
-        if later := stored.get(f"_{self._name}"):
-            stored[self._name] = later.compute()
-            stored.pop(f"_{self._name}", None)
-        return stored.get(self._name, self._default)  # type: ignore[no-any-return]
-
-    def __set__(self, instance: object, value: T | Later) -> None:
-        vars(instance)["_" * isinstance(value, Later) + self._name] = value
-
-
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Diagnosis(Shown):
     """What `diagnose` returns.
@@ -150,8 +122,8 @@ class Diagnosis(Shown):
     stable: bool
     blame: Blame | None = None
     place: Place | None = None
-    verdict: _Field[str] = _Field("")
-    cure: _Field[dict[str, Any] | None] = _Field(None)
+    verdict: LaterField[str] = LaterField("")
+    cure: LaterField[dict[str, Any] | None] = LaterField(None)
     threshold: float
     amplification: float
     actual_amplification: float | None = None

@@ -7,8 +7,9 @@ import numpy as np
 
 from ...arrays.refusals import TooLong
 from ...arrays.tape.values import Floats
+from ...report.later import Later
 from ...support.host_mode import in_default_mode
-from ..diagnosis import Blame, Diagnosis, Later, Share, Step
+from ..diagnosis import Blame, Diagnosis, Share, Step
 from . import cure, estimates, exact
 from .causes import Cause, Causes, of_step
 from .first_order import FirstOrder
