@@ -17,6 +17,7 @@ from ..support import ratio
 from ..support.conversion import Data, each
 from ..support.forks import Lock
 from ..support.magnitudes import Magnitudes
+from ..support.notices import notify
 from ..support.ratio import ExactNumber, Ratio
 from .checked import CheckedMachine, Measured, Undecided
 
@@ -48,7 +49,7 @@ class Balls(CheckedMachine):
 
     def load(self, data: Data) -> Work:
         if min(data.shape) > _QUICK:
-            _log.warning("Exact arithmetic needs %d bits for this matrix, which may take many minutes.", self.bits)
+            notify(_log, logging.WARNING, "Exact arithmetic with so many bits may take many minutes for this matrix.")
         W = allocate(len(data), data.shape[1], 2, object)
         W[...] = 0
         nonzero = data != 0

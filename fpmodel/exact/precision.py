@@ -7,6 +7,7 @@ from typing import Generic, TypeVar
 
 from ..support.errors import InputError
 from ..support.forks import Lock
+from ..support.notices import each_notice_once, notify
 from .checked import CheckedMachine, Undecided
 from .multiword import Multiword
 
@@ -26,7 +27,7 @@ def _for_matrices(least_bits: int) -> Iterator[CheckedMachine]:
     bits = 512
     while bits <= max(_MOST_BITS, 8 * least_bits):
         if bits >= least_bits:
-            _log.info("Exact arithmetic needs %d bits here, which takes a while.", bits)
+            notify(_log, logging.INFO, f"Exact arithmetic needs over {QUAD_DOUBLE} bits here, which takes a while.")
             yield Balls(bits)
         bits *= 2
     raise InputError(f"Exact arithmetic cannot settle this problem with {bits // 2} bits, which is its limit.")
@@ -52,10 +53,11 @@ def exactly(question: Callable[[CheckedMachine], T], least_bits: int = 0, *, of_
     A question `of_code` runs a user's code, on `Real` numbers.
     """
     machines = (_for_code if of_code else _for_matrices)(least_bits)
-    while True:
-        machine = next(machines)
-        with contextlib.suppress(Undecided), machine.in_use():
-            return question(machine)
+    with each_notice_once():
+        while True:
+            machine = next(machines)
+            with contextlib.suppress(Undecided), machine.in_use():
+                return question(machine)
 
 
 class Shared(Generic[S]):

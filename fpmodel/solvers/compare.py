@@ -16,6 +16,7 @@ from ..problems.load import ProblemLike, RhsLike, as_problem
 from ..support.errors import InputError, flag, integer
 from ..support.host_mode import in_default_mode
 from ..support.magnitudes import float_or_mpf, real
+from ..support.notices import each_notice_once
 from .analysis import Analysis
 from .comparison import Comparison
 from .forecast.expected import expected
@@ -31,6 +32,7 @@ _MANY_STEPS = 50
 
 
 @in_default_mode
+@each_notice_once()
 def compare(
     A: ProblemLike,
     b: RhsLike = None,

@@ -1,5 +1,7 @@
 """An exact run raises its precision until its answer is certain, or says that it cannot."""
 
+import logging
+
 import numpy as np
 import pytest
 
@@ -33,3 +35,10 @@ def test_a_loop_without_an_exact_end_is_refused(monkeypatch):
 
     with pytest.raises(fp.InputError, match="limit"):
         fp.Algorithm(chaos, np.sqrt).exact(3)
+
+
+def test_the_climb_in_precision_is_told_once(caplog):
+    with caplog.at_level(logging.INFO, "fpmodel.exact"):
+        for count in (1, 2):
+            str(fp.compare("skeel3:2^-2000", fl="fp64"))
+            assert sum("Exact arithmetic needs" in message for message in caplog.messages) == count

@@ -20,6 +20,7 @@ from ...support.conversion import published
 from ...support.errors import InputError, choice, flag, integer
 from ...support.host_mode import in_default_mode
 from ...support.magnitudes import float_or_mpf, real
+from ...support.notices import each_notice_once
 from ..analysis import Analysis
 from ..full_run import measured
 from ..methods import choose
@@ -32,6 +33,7 @@ CorrectionSolver: TypeAlias = Literal["lu", "gmres"]
 
 
 @in_default_mode
+@each_notice_once()
 def refine(
     A: ProblemLike,
     b: RhsLike = None,

@@ -20,6 +20,7 @@ from ...support import host_mode
 from ...support.conversion import FilePath, RealLike
 from ...support.errors import InputError, integer
 from ...support.host_mode import in_default_mode
+from ...support.notices import each_notice_once
 from . import store, workers
 from .cases import Row
 from .grid import Grid, OneOrMore
@@ -29,6 +30,7 @@ from .workers import ExecutorLike
 
 
 @in_default_mode
+@each_notice_once()
 def sweep(
     problems: OneOrMore[SubjectLike] | Mapping[str, SubjectLike],
     formats: OneOrMore[FormatLike],
