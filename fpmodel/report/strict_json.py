@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..arithmetic.fl import Arithmetic
 from ..arithmetic.formats import Format
 
 
@@ -14,6 +15,8 @@ def jsonable(value: Any) -> Any:
     """JSON has no NaN, infinity or long numbers, so these become null, "inf" and decimal strings."""
     if isinstance(value, Format):
         return value.name
+    if isinstance(value, Arithmetic):
+        return {name: jsonable(getattr(value, name)) for name in ("format", "rounding", "seed", "fused")}
     if dataclasses.is_dataclass(value):
         return {f.name: jsonable(getattr(value, f.name)) for f in dataclasses.fields(value) if f.name[0] != "_"}
     if isinstance(value, dict):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,20 +14,24 @@ from ..linalg.lu import Factors, Pivoting
 from ..linalg.rounded_machine import warn_if_slow
 from ..linalg.scaling import Scale, as_scale
 from ..problems.load import ProblemLike, RhsLike, as_problem
+from ..report.later import Later
 from ..support.errors import InputError, flag, integer
 from ..support.host_mode import in_default_mode
 from ..support.magnitudes import float_or_mpf, real
 from ..support.notices import each_notice_once
 from .analysis import Analysis
 from .comparison import Comparison
+from .conclusions.cure import Cure
+from .conclusions.reruns import Arguments
+from .conclusions.stability import threshold
+from .conclusions.verdict import explained
 from .forecast.expected import expected
-from .full_run import full_run, settled, without_range
+from .full_run import full_run, settled
 from .methods import MethodLike, choose
 from .model import round_intermediate
 from .perturbations import worst_and_typical
 from .results import Bound
 from .scheme import u_star
-from .verdict import explained, threshold
 
 _MANY_STEPS = 50
 
@@ -61,9 +66,10 @@ def compare(
         chain: Also give each link of the paper's componentwise estimate for LU, at the model's own solution.
 
     Returns:
-        A `Comparison`, which prints as a table. Its rows `bound`, `worst`, `typical`, `model` and `full` each have the
-        backward errors `eta` and `omega`. `stable`, `blame` and `verdict` say what they mean. An overflow or a pivot
-        that fails is a result too: that row has a `status` and a `reason`.
+        A `Comparison`, which prints as a table. Its rows `bound`, `worst`, `typical`, `model`, `expected` and `full`
+        each have the backward errors `eta` and `omega`. `stable`, `blame` and `verdict` say what they mean, and `cure`
+        has the arguments that make an unstable run stable. An overflow or a pivot that fails is a result too: that row
+        has a `status` and a `reason`.
 
     Raises:
         Breakdown: The method could not solve this system even in exact arithmetic, as when A is singular.
@@ -72,6 +78,8 @@ def compare(
     >>> c = fp.compare([[1e-3, 1], [1, 1]], [1, 2], "fp16", pivoting="none")
     >>> c.stable, c.blame
     (False, 'growth')
+    >>> c.cure
+    {'pivoting': 'partial'}
     >>> print(f"{fp.compare('hilbert:8', fl='fp32').full.eta:.1e}")
     2.8e-09
     """
@@ -85,10 +93,16 @@ def compare(
     system = System(problem.A, vector(problem.b, len(problem.A)))
     warn_if_slow(system.n, fl.format)
     analysis = Analysis(system, chosen, settled(as_scale(scale), fl, chosen, system))
-    return comparison(analysis, fl, steps, chain, problem.name)
+    arguments = Arguments(replay(fl), chosen, analysis.scale, steps)
+    c = comparison(analysis, fl, steps, chain, problem.name)
+    if c.blame is None:
+        return c
+    cure = Cure(c, system, arguments, fl)
+    return replace(c, cure=Later(cure.changes), advice=Later(cure.advice))
 
 
 def comparison(analysis: Analysis, fl: Arithmetic, steps: int, chain: bool = False, name: str = "") -> Comparison:
+    """It has no cure and no advice."""
     system, method, u, start = analysis.system, analysis.method, real(fl.u), replay(fl)
     terms = analysis.terms | {"u_star": u_star(u)} | method.terms_at(analysis.terms, u)
     if analysis.failure:
@@ -125,8 +139,7 @@ def comparison(analysis: Analysis, fl: Arithmetic, steps: int, chain: bool = Fal
         _name=name,
         _description=method.description(),
     )
-    exact_omega = analysis.omega_without_roundoff(steps, u / 1000)
-    return explained(result, method, full.failure, exact_omega, lambda: without_range(analysis, start, steps))
+    return explained(result, analysis, Arguments(start, method, analysis.scale, steps), full.failure)
 
 
 def _same_pivots(first: object, second: object) -> bool | None:

@@ -1,11 +1,12 @@
 """A comparison: its rows, and its page."""
 
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
 
 from ..arithmetic.formats import Format
 from ..linalg.scaling import Scale
+from ..report.later import LaterField
 from ..report.page import Page, Shown, Table, scientific
 from ..support.magnitudes import show
 from .methods import choose
@@ -64,11 +65,15 @@ class Comparison(Shown):
         chain: With `chain=True`, the links of the componentwise estimate. Else None.
         same_pivots: Whether the full run chose the pivots of exact arithmetic, or None if there are none to compare.
         threshold: The largest backward error that counts as stable.
-        stable: Whether the full run's η and ω are both within the threshold.
+        stable: The componentwise verdict: whether the full run's ω, and hence its η, is within the threshold.
+        stable_normwise: The normwise verdict: whether its η is.
         blame: None, or the cause of an unstable or useless result: "growth", "scaling", "conditioning", "range",
             "accumulation" or "precision". For a method of your own it may also be "intermediate", "stage" or "method".
         verdict: The conclusion in sentences.
-        advice: What to try, or an empty string.
+        cure: The arguments of `compare` to change, with which the run was stable. None if it is stable as it is, or
+            if none were found. It is sought when it or the advice is first read.
+        advice: The cure in sentences, with its errors and its flags; also the bits that gave a correct digit, if x has
+            none. An empty string if nothing is amiss.
         notes: Further remarks.
     """
 
@@ -93,12 +98,18 @@ class Comparison(Shown):
     same_pivots: bool | None
     threshold: float
     stable: bool = False
+    stable_normwise: bool | None = None
     blame: str | None = None
     verdict: str = ""
-    advice: str = ""
+    cure: LaterField[dict[str, Any] | None] = LaterField(None)
+    advice: LaterField[str] = LaterField("")
     notes: tuple[str, ...] = ()
     _name: str = ""  # of the problem
     _description: Description | None = None  # Results that were pickled by the first release lack it.
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The search for a cure may need a user's method, which may not pickle."""
+        return {own.name: getattr(self, own.name) for own in fields(self)}
 
     def _page(self) -> Page:
         return page(self)
@@ -106,7 +117,7 @@ class Comparison(Shown):
 
 def page(c: Comparison, details: bool = False) -> Page:
     method = c._description or choose(c.method, c.pivoting).description()
-    is_current = c.expected is not _NO_FORECAST  # What the first release pickled prints as it did then.
+    is_current = c.stable_normwise is not None  # What the first release pickled prints as it did then.
     errors = ["eta", *["eta2"] * method.two_norm, "omega", *["forward"] * is_current]
     rows = []
     for key, row in ROWS.items():
@@ -123,7 +134,7 @@ def page(c: Comparison, details: bool = False) -> Page:
         ),
         "" if details else ", ".join(terms),
         *(_details(c) if details else []),
-        f"{c.verdict} {c.advice}".strip(),
+        *([c.verdict, c.advice] if is_current else [f"{c.verdict} {c.advice}".strip()]),
         c.notes,
     ]
     return result

@@ -110,8 +110,11 @@ def full_run(analysis: Analysis, fl: Arithmetic, steps: int) -> tuple[Outcome, S
 def measured(analysis: Analysis, x: Data | None) -> Solution:
     if x is None:
         return Solution()
-    forward = exactly(lambda machine: analysis.forward_error(machine, machine.load(x[:, None])))
-    return solution(analysis.method, analysis.system.residual_of(x), forward, x)
+    return solution(analysis.method, analysis.system.residual_of(x), forward_error(analysis, x), x)
+
+
+def forward_error(analysis: Analysis, x: Data) -> Any:
+    return exactly(lambda machine: analysis.forward_error(machine, machine.load(x[:, None])))
 
 
 def solution(method: Scheme, found: Residual, forward: Any, x: Data) -> Solution:

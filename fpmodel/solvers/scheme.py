@@ -55,11 +55,10 @@ class SolvedSystem(NamedTuple):
 
 
 class Suspect(NamedTuple):
-    """What a method blames for a large η: the kind of fault, the term that measures it, and the cure."""
+    """What a method blames for a large η: the kind of fault, and the term that measures it."""
 
     kind: str
     term: str
-    advice: str
     without_pivoting: str = ""  # the verdict on a zero pivot, if the term cannot show that pivoting was missing
 
 

@@ -106,7 +106,7 @@ class Cholesky(Scheme):
         return Bound(eta=links["eta_growth"], eta2=links["eta2_growth"], links=links, reason=reason)
 
     def suspect(self) -> Suspect:
-        return Suspect("growth", "gamma_LU", "Add bits.")
+        return Suspect("growth", "gamma_LU")
 
 
 def _longest_residual(P: NDArray[Any], T: NDArray[Any], y: NDArray[Any], K: Pattern) -> Pattern:

@@ -68,5 +68,4 @@ class ByInverse(Scheme):
         return Bound(eta=links["eta_gamma"], links=links, reason=reason)
 
     def suspect(self) -> Suspect:
-        advice = "Solve by LU, whose backward error does not grow with the condition."
-        return Suspect("conditioning", "gamma_Ax", advice, "The inverse is computed without pivoting.")
+        return Suspect("conditioning", "gamma_Ax", "The inverse is computed without pivoting.")

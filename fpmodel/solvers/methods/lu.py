@@ -24,10 +24,6 @@ from ..scheme import Pattern, Scheme, SolvedSystem, Solver, Suspect, Terms, no_b
 from .factor_terms import factor_terms, links
 
 _STRIP = 256
-_STRONGER_PIVOTING = {
-    "none": "Pivot: partial pivoting keeps |L| at most 1.",
-    "partial": "Pivot more strongly: rook or complete pivoting keeps the growth small.",
-}
 
 
 class _Perturbed(NamedTuple):
@@ -131,4 +127,4 @@ class Elimination(Scheme):
         return Bound(omega=float_or_mpf(omega), reason="The paper gives no bound on η after a refinement step.")
 
     def suspect(self) -> Suspect:
-        return Suspect("growth", "gamma_LU", _STRONGER_PIVOTING.get(self.pivoting, "Add bits."))
+        return Suspect("growth", "gamma_LU")

@@ -146,6 +146,7 @@ def _of_system(case: Case, A: Any, b: Any, own_method: Any = None, token: str = 
         "status": c.full.status,
         "reason": c.full.reason,
         "stable": c.stable,
+        "stable_normwise": c.stable_normwise,
         "blame": c.blame,
         "same_pivots": c.same_pivots,
     }

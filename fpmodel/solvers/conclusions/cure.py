@@ -1,0 +1,210 @@
+"""The cure of an unstable run: remedies are tried from the cheapest on, and the first that works is told."""
+
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+from ...arithmetic.fl import Arithmetic, replay
+from ...arithmetic.formats import NAMED, Format, fits_binary64
+from ...arithmetic.modes import MODES
+from ...linalg.backward import System
+from ...support.errors import InputError
+from ...support.forks import cached_property
+from ...support.host_mode import in_default_mode
+from ...support.limits import DEFAULTS
+from ...support.magnitudes import show
+from ...support.notices import each_notice_once
+from ...support.progress import Progress
+from ..analysis import Analysis
+from ..comparison import Comparison
+from ..full_run import forward_error
+from ..methods import choose
+from .reruns import Arguments, Rerun, course, rerun
+from .stability import WRONG, digits, in_u
+from .typed import briefly, described, flags, keywords
+
+Changes: TypeAlias = dict[str, Any]
+
+_STRONGER = {"none": ("partial", "rook", "complete"), "partial": ("rook", "complete"), "rook": ("complete",)}
+_WIDER = [NAMED[name] for name in ("fp16", "fp32", "fp64", "fp128")]
+_INTERPRETED = 4e6  # the steps c - a·b that may go into formats that are not compiled: about ten seconds
+_FAR = 10**9  # an exponent that no computation reaches
+_QUICK = 500  # the largest order at which complete pivoting is tried even if growth is not to blame
+
+
+class Cure:
+    """It keeps a copy of the system, since the user may change theirs, and nothing of the far larger exact run."""
+
+    def __init__(self, c: Comparison, system: System, arguments: Arguments, afterwards: Arithmetic) -> None:
+        """`afterwards` is the arithmetic as the comparison has left it, where the user's next run will begin."""
+        self._data, self._arguments, self._afterwards = (
+            (system.A.copy(), system.b.copy()),
+            arguments,
+            replay(afterwards),
+        )
+        self._stable, self._blame, self._forward, self._cond = c.stable, c.blame, c.full.forward, c.terms["cond_A"]
+        with each_notice_once() as self._notices:
+            pass
+
+    def changes(self) -> Changes | None:
+        return self._found[0]
+
+    def advice(self) -> str:
+        return self._found[1]
+
+    @cached_property
+    @in_default_mode
+    def _found(self) -> tuple[Changes | None, str]:
+        with each_notice_once(self._notices), Progress() as progress:
+            search = _Search(System(*self._data), self._arguments, self._afterwards, self._cond, progress)
+            cure, sentences, forward = None, [], self._forward
+            if not self._stable:
+                # A stable run that spoils a good x is no cure.
+                found = search.first(self._blame, most=WRONG if forward < WRONG / 10 else None)
+                if found is None:
+                    return None, f"No cure was found in {search.runs} runs.{search.left_out}"
+                cure, run, forward = found
+                sentences.append(f"A cure, tried: {search.told(cure, run, forward)}")
+            if forward >= WRONG:
+                found = search.with_digits(cure or {})
+                lead = "That leaves no correct digit. " * bool(cure)
+                if found:
+                    sentences.append(f"{lead}For correct digits, tried: {search.told(*found)}")
+                else:
+                    sentences.append(f"{lead}No format that was tried gave a correct digit.{search.left_out}")
+            return cure and search.published(cure), " ".join(sentences)
+
+
+class _Search:
+    def __init__(self, system: System, given: Arguments, afterwards: Arithmetic, cond: Any, progress: Progress) -> None:
+        self._system, self._given, self._afterwards, self._cond = system, given, afterwards, cond
+        self._progress, self.runs, self.left_out = progress, 0, ""
+        self._allowance = max(_INTERPRETED, 10 * self._cost(given.fl.format))
+
+    def first(self, blame: str | None, most: float | None) -> tuple[Changes, Rerun, Any] | None:
+        for arithmetic in self._arithmetics(blame):
+            complete = not arithmetic and (blame == "growth" or self._system.n <= _QUICK)
+            if found := self._best(arithmetic, self._variants(complete), most):
+                return found
+        return None
+
+    def with_digits(self, cure: Changes) -> tuple[Changes, Rerun, Any] | None:
+        """More bits, by themselves or with the rest of the cure; or first no scaling, which may have cost them."""
+        if self._given.scale and not cure and (found := self._best({}, [{"scale": False}], WRONG)):
+            return found
+        fl = cure.get("fl", self._given.fl)
+        rest = {name: value for name, value in cure.items() if name not in ("fl", "steps")}
+        for format in self._more_bits(fl.format):
+            if found := self._best({"fl": replay(fl, format)}, [{}, *[rest] * bool(rest)], WRONG):
+                return found
+        return None
+
+    def _arithmetics(self, blame: str | None) -> Iterator[Changes]:
+        fl, format = self._given.fl, self._given.fl.format
+        yield {}
+        if fl.rounding != "nearest":
+            fl = Arithmetic(format, "nearest", fused=fl.fused)
+            yield {"fl": fl}
+        if blame == "range" or self._cond > NAMED["fp64"].largest:
+            if fits_binary64(format) and Format(format.precision) != format:
+                yield {"fl": replay(self._given.fl, Format(format.precision))}
+            elif format.precision > 53 or self._cond < 1 / format.u:
+                yield {"fl": replay(self._given.fl, Format(format.precision, emax=_FAR))}
+        for wider in self._more_bits(format):
+            yield {"fl": replay(self._given.fl, wider)}
+
+    def _more_bits(self, format: Format) -> Iterator[Format]:
+        """The standard formats, and then one of enough bits for the condition number, with twice as many to follow."""
+        yield from (x for x in _WIDER if x.precision > format.precision and x.emax >= min(format.emax, 127))
+        needed = round(digits(WRONG / self._cond) / digits(0.5)) + 10
+        bits = max(needed, 2 * max(format.precision, _WIDER[-1].precision))
+        for precision in (x for x in (bits, 2 * bits) if x <= DEFAULTS["precision"]):
+            yield Format(precision) if needed < 500 else Format(precision, emax=_FAR)
+
+    def _variants(self, complete: bool) -> list[Changes]:
+        """The changes that leave the arithmetic and the steps alone. `complete` pivoting is slow."""
+        method, scale = self._given.method, self._given.scale
+        stronger = _STRONGER.get(method.pivoting, ()) if method.pivots else ()
+        pivotings: list[Changes] = [{"pivoting": x} for x in stronger if complete or x != "complete"]
+        scales: list[Changes] = [
+            {"scale": x} for x in (False, True, "solution") if x != scale and (x != "solution" or not method.symmetric)
+        ]
+        variants = [*pivotings, *scales, *(x | y for x in pivotings[:1] for y in scales)]
+        if method.name == "inverse":  # LU is less work than the inverse.
+            variants = [{"method": "lu"} | x for x in [{}, *variants]]
+        return [{}, *variants]
+
+    def _best(
+        self, arithmetic: Changes, variants: list[Changes], most: float | None
+    ) -> tuple[Changes, Rerun, Any] | None:
+        """Each variant as it is, and then each with more steps. A refinement that is under way is carried on first."""
+        later = []
+        for variant in variants:
+            changes = arithmetic | variant
+            run = self._first_stable(changes)
+            if run is None:
+                continue
+            if run.steps > self._given.steps:
+                changes = changes | {"steps": run.steps}
+                if variant or not self._given.steps:
+                    later.append((changes, run))
+                    continue
+            if found := self._confirmed(changes, run, most):
+                return found
+        return next(filter(None, (self._confirmed(changes, run, most) for changes, run in later)), None)
+
+    def _first_stable(self, changes: Changes) -> Rerun | None:
+        """A stochastic rounding has to work with the draws of a new arithmetic, and with those that come next."""
+        arguments = self._given.changed(**changes)
+        fl = arguments.fl
+        streams = [Arithmetic(fl.format, fl.rounding, fl.seed, fl.fused)]
+        if MODES[fl.rounding].stochastic and "fl" not in changes:
+            streams.append(self._afterwards)
+        if not self._can_afford(fl.format):
+            return None
+        self.runs += 1
+        self._progress.tell(f"Seeking a cure: run {self.runs}.")
+        try:
+            for run in course(self._system, arguments._replace(fl=streams[0])):
+                others = (rerun(self._system, arguments._replace(fl=x, steps=run.steps)) for x in streams[1:])
+                # The run as it was given has failed, whatever it does with other draws.
+                if run.stable and (changes or run.steps > arguments.steps) and all(other.stable for other in others):
+                    return run
+        except InputError:  # A user's method may refuse another arithmetic.
+            pass
+        return None
+
+    def _cost(self, format: Format) -> float:
+        size = self._system.n**3 * (1 if self._given.method.name in ("lu", "cholesky") else 4) / 3
+        return 0 if fits_binary64(format) else size * max(1, format.precision / 1000)
+
+    def _can_afford(self, format: Format) -> bool:
+        if (cost := self._cost(format)) > self._allowance:
+            self.left_out = (
+                self.left_out or f" Runs in {format.name} and beyond were left out, as they would take long."
+            )
+            return False
+        self._allowance -= cost
+        return True
+
+    def _confirmed(self, changes: Changes, run: Rerun, most: float | None) -> tuple[Changes, Rerun, Any] | None:
+        assert run.x is not None
+        forward = forward_error(self._exact, run.x)
+        return (changes, run, forward) if most is None or forward < most else None
+
+    @cached_property
+    def _exact(self) -> Analysis:
+        return Analysis(self._system, choose("lu", "partial"))
+
+    def published(self, changes: Changes) -> Changes:
+        """An arithmetic as briefly as `compare` takes it, and at the start of its stream."""
+        if (fl := changes.get("fl")) is None:
+            return changes
+        if fl.rounding != "nearest" or fl.fused:
+            return changes | {"fl": Arithmetic(fl.format, fl.rounding, fl.seed, fl.fused)}
+        return changes | {"fl": briefly(fl.format)}
+
+    def told(self, changes: Changes, run: Rerun, forward: Any) -> str:
+        given, u = self._given.fl, changes.get("fl", self._given.fl).u
+        typed = " or ".join(filter(None, (flags(changes, given), keywords(self.published(changes)))))
+        errors = f"{in_u(run, 'omega', u)}, and the forward error is {show(forward)}"
+        return f"{described(changes, given)} ({typed}). Then {errors}."

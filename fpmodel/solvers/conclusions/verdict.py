@@ -1,0 +1,224 @@
+"""A comparison in words: is the run stable, and what is to blame? Where a term leaves doubt, another run decides."""
+
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from ...arithmetic.fl import Arithmetic
+from ...arithmetic.formats import NAMED
+from ...linalg.breakdown import Breakdown, RangeOverflow, is_input_overflow
+from ...support.magnitudes import real, show
+from ..analysis import Analysis
+from ..comparison import Comparison
+from ..full_run import Outcome, forward_error, without_range
+from ..results import Solution
+from ..terms import TERMS
+from .notes import notes
+from .reruns import Arguments, Rerun, refined, rerun
+from .stability import WRONG, cost_of_conditioning, in_u, multiple, standing
+
+_LARGE = 10  # a term must be this large to take the blame
+_WORSE = 4  # an error must be so many times that of another run for the difference between them to be a cause
+_UNBIASED = ("nearest", "stochastic", "odd")
+
+
+class Finding(NamedTuple):
+    blame: str | None
+    verdict: str
+
+    def after(self, lead: str) -> "Finding":
+        return self._replace(verdict=f"{lead} {self.verdict}".strip())
+
+    def before(self, rest: str) -> "Finding":
+        return self._replace(verdict=f"{self.verdict} {rest}".strip())
+
+
+def explained(c: Comparison, analysis: Analysis, arguments: Arguments, failure: Breakdown | None) -> Comparison:
+    """`failure` is the full run's."""
+    exact_omega = analysis.omega_without_roundoff(c.steps, real(c.u) / 1000)
+    c = replace(
+        c, stable=_is_stable(c, c.full), stable_normwise=c.full.status == "ok" and bool(c.full.eta <= c.threshold)
+    )
+    finding = _Inquiry(c, analysis, arguments, failure).finding(exact_omega)
+    return replace(c, notes=tuple(notes(c, analysis.method, exact_omega)), **finding._asdict())
+
+
+def _is_stable(c: Comparison, run: Solution) -> bool:
+    return run.status == "ok" and bool(run.omega <= c.threshold)
+
+
+class _Inquiry:
+    def __init__(self, c: Comparison, analysis: Analysis, arguments: Arguments, failure: Breakdown | None) -> None:
+        self._c, self._analysis, self._arguments, self._failure = c, analysis, arguments, failure
+
+    def finding(self, exact_omega: Any) -> Finding:
+        c, run = self._c, self._c.full
+        lead, harm = run.reason or f"The full run is {standing(run, c.n, c.u)}.", self._harm_of_scaling()
+        if c.stable and run.forward >= WRONG and not harm:
+            return self._too_few_bits().after(
+                f"{lead} Yet x has no correct digit, with an error of {show(run.forward)}."
+            )
+        if c.stable:
+            found = Finding("scaling" if run.forward >= WRONG else None, harm)
+        elif exact_omega > c.threshold / 2:
+            found = Finding("method", "The method is to blame, and not roundoff: it does not solve the system.")
+        else:
+            found = Finding("scaling", harm) if harm else self._cause()
+        is_told = harm or found.blame in ("conditioning", "method") or run.status != "ok"
+        return found.after(lead).before("" if is_told else cost_of_conditioning(run, c.u))
+
+    def _cause(self) -> Finding:
+        c, fl = self._c, self._arguments.fl
+        if c.terms["cond_A"] > NAMED["fp64"].largest and not (
+            self._analysis.failure or is_input_overflow(self._failure)
+        ):
+            return self._too_few_bits().before("That is beyond the range of float64.")
+        wide = without_range(self._analysis, fl, c.steps)
+        if _range_matters(Outcome(c.full, self._failure), wide):
+            return self._range(wide.errors if wide else None)
+        return self._precision(c.full)
+
+    def _in_u(self, run: Any, error: str) -> str:
+        return in_u(run, error, self._c.u)
+
+    def _term(self, name: str) -> str:
+        return f"{TERMS[name].symbol} = {show(self._c.terms[name])}"
+
+    def _rerun(self, **changes: Any) -> Rerun:
+        return rerun(self._analysis.system, self._arguments.changed(**changes))
+
+    def _harm_of_scaling(self) -> str:
+        """Scaling changes the pivots, and can make them worse."""
+        c, run = self._c, self._c.full
+        if not c.scale or (c.stable and run.forward <= 100 * c.threshold):
+            return ""
+        if (plain := self._rerun(scale=False)).x is None:
+            return ""
+        forward = forward_error(self._analysis, plain.x)
+        costs_digits = forward < WRONG and not run.forward <= 100 * max(forward, c.u)
+        is_worse = not c.stable and not run.omega <= (1 if plain.stable else _LARGE) * plain.omega
+        if not (costs_digits or (is_worse and (plain.stable or run.status == "ok"))):
+            return ""
+        here = f", where it is {show(run.forward)} here" * (run.status == "ok")
+        return (
+            f"The scaling that was asked for {'has done harm' if c.stable else 'is to blame'}: without it, "
+            f"{self._in_u(plain, 'omega')} and the forward error is {show(forward)}{here}."
+        )
+
+    def _large_u(self) -> Finding:
+        return Finding("precision", f"The precision is to blame: u is {show(self._c.u)}.")
+
+    def _too_few_bits(self) -> Finding:
+        if self._c.terms["cond_A"] < _LARGE:
+            return self._large_u()
+        return Finding("conditioning", f"Conditioning is to blame: {self._term('cond_A')}.")
+
+    def _range(self, wide: Solution | None) -> Finding:
+        c = self._c
+        verdict = f"The range{f' of {c.format.name}' * c.format.name.isalnum()} is to blame"
+        if wide is None or wide.status == "overflow":
+            return Finding("range", f"{verdict}.")
+        if _is_stable(c, wide) and wide.forward >= WRONG:
+            verdict += ", but not alone: with a wider range the run is stable, yet x has no correct digit."
+            return Finding("range", verdict).before(self._too_few_bits().verdict)
+        if _is_stable(c, wide):
+            verdict += f", not its precision: with a wider range the run is stable, and {self._in_u(wide, 'omega')}."
+            return Finding("range", verdict)
+        rest = self._precision(wide)
+        if rest.blame == "growth" and c.full.status == "overflow" and not is_input_overflow(self._failure):
+            return rest.before("The run is unstable with a wider range too.")
+        if wide.status != "ok" and c.full.status != "overflow":
+            return rest.before("Underflow does harm too, but with a wider range a later pivot fails.")
+        outcome = self._in_u(wide, "omega") if wide.status == "ok" else "a pivot fails"
+        return Finding("range", f"{verdict}, but not alone: with a wider range {outcome}.").before(rest.verdict)
+
+    def _precision(self, run: Solution) -> Finding:
+        """What is to blame for a run that fails or is unstable, with the range out of the way."""
+        c = self._c
+        if c.rounding in _UNBIASED or run is not c.full:
+            return self._by_the_terms(run)
+        nearest = self._rerun(fl=Arithmetic(c.format, "nearest", fused=c.fused))
+        if run.status != "ok" or not run.omega > _WORSE * nearest.omega:
+            return self._by_the_terms(run)
+        kind = "that do not shrink with the terms" if c.rounding == "stochastic_equal" else "of one sign"
+        evidence = f"errors {kind}, which add up. Rounded to nearest, {self._in_u(nearest, 'omega')}."
+        if nearest.omega <= c.threshold:
+            return Finding("accumulation", f"The rounding is to blame: it makes {evidence}")
+        return self._by_the_terms(run).before(f"The rounding adds to it, with {evidence}")
+
+    def _by_the_terms(self, run: Solution) -> Finding:
+        c, suspect, terms = self._c, self._analysis.method.suspect(), self._c.terms
+        if suspect is None:
+            return self._by_the_model(run)
+        if math.isnan(terms[suspect.term]):
+            return Finding("growth", "Growth is to blame: it is infinite here.")
+        if suspect.without_pivoting and c.pivoting == "none" and run.status == "zero_pivot":
+            return Finding("growth", suspect.without_pivoting)
+        # Even without growth, ‖|L||U|‖ exceeds ‖A‖ by a factor that rises with n.
+        grows = terms[suspect.term] >= _LARGE and terms.get("growth_factor", math.inf) >= max(2, math.sqrt(c.n))
+        blamed = Finding(suspect.kind, f"{suspect.kind.capitalize()} is to blame: {self._term(suspect.term)}.")
+        if run.status != "ok":
+            return blamed if grows and terms[suspect.term] > terms["cond_A"] else self._too_few_bits()
+        if grows and run.eta > c.threshold:
+            return blamed
+        if finding := self._of_the_system(run):
+            return finding
+        if terms[suspect.term] >= _LARGE and run.omega <= c.worst.omega and not c.steps:
+            return blamed
+        return Finding(
+            "accumulation",
+            "No term of the model accounts for it: the error builds up over many roundings, and the model has one.",
+        )
+
+    def _of_the_system(self, run: Solution) -> Finding | None:
+        """The causes of an unstable run that every method shares."""
+        c, lead = self._c, ""
+        if run.omega <= multiple(c.n) * c.u:
+            return self._large_u()
+        if c.steps and refined(self._analysis.system, self._arguments):
+            lead = "Refinement converges, but has not finished."
+        elif c.steps and c.terms["cond_A"] * c.u >= WRONG:
+            return self._too_few_bits().after("More steps of refinement do not converge.")
+        if run.eta <= c.threshold and c.terms["sigma"] >= _LARGE:
+            return Finding("scaling", f"Scaling is to blame: {self._term('sigma')}.").after(lead)
+        return None
+
+    def _by_the_model(self, run: Solution) -> Finding:
+        """For a method that has no terms: does roundoff in the intermediate alone do as much harm as the full run?"""
+        c, w = self._c, self._analysis.method.intermediate
+        if run.status != "ok" and c.terms["cond_A"] * c.u >= WRONG:
+            return self._too_few_bits()
+        if any(found.status not in ("ok", "overflow") for found in (c.worst, c.typical, c.model)):
+            return Finding("intermediate", f"The intermediate is to blame: roundoff in {w} alone can break h down.")
+        error = "eta" if run.eta > c.threshold else "omega"
+        # Beyond first order, the signs of `worst` may do less harm than random ones.
+        largest = max(c.worst, c.typical, key=lambda found: getattr(found, error))
+        needed = c.threshold if run.status != "ok" else getattr(run, error) / _LARGE
+        accounts = getattr(largest, error) > c.threshold and getattr(c.typical, error) >= needed
+        if run.status == "ok" and not (accounts and error == "eta") and (finding := self._of_the_system(run)):
+            return finding
+        evidence = f"with random roundoff in {w} alone, {self._in_u(c.typical, error)}."
+        if largest is c.worst:
+            evidence += f" At worst, {self._in_u(c.worst, error)}."
+        if accounts:
+            return Finding("intermediate", f"The intermediate is to blame: {evidence}")
+        return Finding("stage", f"Roundoff inside g or h is to blame: {evidence}")
+
+
+def _range_matters(run: Outcome, wide: Outcome | None) -> bool:
+    if isinstance(run.failure, RangeOverflow):
+        return True
+    if wide is None:
+        return False
+    if wide.failure:
+        return run.failure is not None and _failing_pivot(wide.failure) > _failing_pivot(run.failure)
+    return (
+        run.failure is not None
+        or run.errors.eta > _WORSE * wide.errors.eta
+        or run.errors.omega > _WORSE * wide.errors.omega
+    )
+
+
+def _failing_pivot(failure: Breakdown) -> int:
+    """Its index, or -1 if the cause is no pivot."""
+    return -1 if isinstance(failure, RangeOverflow) or failure.index is None else failure.index
