@@ -1,7 +1,8 @@
 """Understand roundoff: round one intermediate of an algorithm, or every operation, and compare.
 
-`fl` and `array` round your numbers. `compare`, `refine` and `sweep` study linear solvers. `run`, `diagnose` and
-`Algorithm` study your own NumPy code. `help` on any of them says what it takes and what it returns.
+`fl` and `array` round your numbers. `compare`, `refine` and `sweep` study linear solvers, and `check` judges a
+solution from elsewhere. `run`, `diagnose` and `Algorithm` study your own NumPy code. `help` on any of them says what it
+takes and what it returns.
 """
 
 from ._moved import keep_old_addresses as _keep_old_addresses
@@ -33,6 +34,7 @@ with _default_mode():  # Constants are parsed and computed on import.
     from .problems import gallery
     from .problems.load import load
     from .problems.problem import Problem
+    from .solvers.check import Check, check
     from .solvers.compare import compare
     from .solvers.comparison import Comparison
     from .solvers.method import Method
@@ -52,6 +54,7 @@ __all__ = [
     "BackwardError",
     "Bound",
     "Breakdown",
+    "Check",
     "Comparison",
     "Course",
     "Diagnosis",
@@ -81,6 +84,7 @@ __all__ = [
     "__version__",
     "array",
     "backward_error",
+    "check",
     "cholesky",
     "compare",
     "diagnose",

@@ -6,7 +6,7 @@ import typer
 
 from .._version import __version__
 from ..support.host_mode import in_default_mode
-from . import compare, diagnose, listings, paper, refine, run, sweep
+from . import check, compare, diagnose, listings, paper, refine, run, sweep
 from .console import Command, guarded, prepare_streams, reading
 
 app = typer.Typer(
@@ -19,6 +19,7 @@ app = typer.Typer(
 )
 _COMMANDS: list[Callable[..., None]] = [
     reading(compare.compare),
+    reading(check.check),
     reading(sweep.sweep),
     reading(refine.refine),
     reading(run.run),

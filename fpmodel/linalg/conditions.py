@@ -58,9 +58,14 @@ def triangles(machine: CheckedMachine, factors: Factors) -> tuple[Measured, Meas
     return L, U
 
 
-def condition_numbers(machine: CheckedMachine, system: System, factors: Factors, L: Measured) -> dict[str, Any]:
-    """cond(A) = ‖|A⁻¹||A|‖, cond(A⁻¹) = ‖|A||A⁻¹|‖ and cond(L⁻¹) = ‖|L||L⁻¹|‖."""
-    n, weights = system.n, system.row_sums[factors.rows]
+def condition_numbers(
+    machine: CheckedMachine, system: System, factors: Factors, L: Measured, scale: Magnitudes | None = None
+) -> dict[str, Any]:
+    """cond(A) = ‖|A⁻¹||A|‖, cond(A⁻¹) = ‖|A||A⁻¹|‖ and cond(L⁻¹) = ‖|L||L⁻¹|‖.
+
+    A `scale` |A||x| takes the place of |A| in the first.
+    """
+    n, weights = system.n, (system.row_sums if scale is None else scale)[factors.rows]
     L_sums = sums = weighted = chain(Magnitudes(np.zeros(n)))
     for start, stop in spans(0, n, _BLOCK):
         X, ones = machine.load(np.eye(n, stop - start, -start)), Magnitudes.ones(stop - start)

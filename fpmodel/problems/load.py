@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 from contextvars import ContextVar
 from dataclasses import replace
@@ -11,7 +12,7 @@ import numpy as np
 
 from ..linalg.inputs import square_matrix
 from ..support.conversion import FilePath, NumbersLike
-from ..support.errors import InputTypeError, choice, flag
+from ..support.errors import InputError, InputTypeError, choice, flag
 from ..support.host_mode import in_default_mode
 from ..support.limits import limits
 from .problem import Problem
@@ -68,7 +69,11 @@ def load(
         A, b = _read(text, hints, is_vector=False)
     path, chosen = _split(text)
     name = "stdin" if text == "-" else stem(path)
-    return Problem(f"{name}:{chosen}" if chosen else name, A, b)
+    return Problem(f"{name}:{chosen}" if chosen else name, _widened(A), _widened(b))
+
+
+def _widened(array: Any) -> Any:
+    return array if array is None or array.dtype == object else array.astype(np.float64, copy=False)
 
 
 def _split(text: str) -> tuple[str, str | None]:
@@ -104,6 +109,18 @@ def right_hand_side(problem: Problem, rhs: Any) -> Any:
         raise MissingFile(f"The right-hand side {path}: no such file. Give a file, 'ones' or 'random'.")
     A, b = _read(path, default_hints.get()._replace(variable=None), is_vector=True)
     return A if b is None else b
+
+
+def stored_vector(source: FilePath) -> Any:
+    """The solution in a file, in its own dtype if it has one. Of several vectors, it is the one named x."""
+    path = os.fspath(source)
+    if path != "-" and not os.path.exists(_split(path)[0]):
+        raise MissingFile(f"The solution {path}: no such file.")
+    hints = default_hints.get()._replace(variable=None)
+    if os.path.isfile(path):
+        with contextlib.suppress(InputError):
+            return _read(f"{path}:x", hints, is_vector=True)[0]
+    return _read(path, hints, is_vector=True)[0]
 
 
 def as_problem(A: Any, b: Any) -> Problem:

@@ -42,7 +42,8 @@ def _variable(shape: tuple[int, ...], read: Callable[[], Any]) -> Variable:
         check_order("The matrix", *shape, 1)
         array = read()
         if not hasattr(array, "tocoo"):
-            return entries(np.asarray(array)), None
+            array = np.asarray(array)  # A short float keeps its type, which tells `check` the format.
+            return array if array.dtype.kind == "f" and array.itemsize < 8 else entries(array), None
         if hasattr(array, "check_format"):
             array.check_format(full_check=True)
         given = array.tocoo()

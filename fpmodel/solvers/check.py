@@ -1,0 +1,193 @@
+"""`check`: the verdict on a solution that came from elsewhere."""
+
+from __future__ import annotations
+
+import math
+import os
+from dataclasses import dataclass, replace
+from typing import Any, cast
+
+import numpy as np
+
+from ..arithmetic.fl import Arithmetic, ArithmeticLike, as_arithmetic
+from ..arithmetic.formats import NAMED, Format
+from ..arrays.array import Array, Scalar
+from ..linalg.backward import System
+from ..linalg.breakdown import SingularMatrix
+from ..linalg.conditions import condition_numbers, triangles
+from ..linalg.inputs import vector
+from ..problems.load import ProblemLike, RhsLike, as_problem, stored_vector
+from ..report.page import Page, Shown, Table, scientific
+from ..support.conversion import Data, FilePath, NumbersLike, as_array
+from ..support.errors import InputError, InputTypeError
+from ..support.host_mode import in_default_mode
+from ..support.magnitudes import float_or_mpf, quotient, real
+from ..support.notices import each_notice_once
+from .analysis import Analysis
+from .conclusions.stability import WRONG, digits, standing, threshold
+from .full_run import forward_error
+from .methods import choose
+from .scheme import SolvedSystem
+
+_PRINTED = 15  # Fewer decimal digits than this, in every entry, are a sign that x was rounded for printing.
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Check(Shown):
+    """What `check` returns. A number in it is a float, or an mpmath number if no float holds it.
+
+    Attributes:
+        n: The order of the matrix.
+        format: The format by which x is judged.
+        u: The unit roundoff of its arithmetic.
+        eta: The normwise backward error η.
+        omega: The componentwise backward error ω.
+        berr: LAPACK's backward error, which lets b change too.
+        forward: The forward error, or NaN if A is singular.
+        condition: Skeel's condition number at the exact x, cond(A,x) = ‖|A⁻¹||A||x|‖ / ‖x‖. Infinite if A is singular.
+        digits: The correct decimal digits of x, in its largest entries.
+        allowed_digits: Those that conditioning allows: an estimate, from cond(A,x)·u. A run may be luckier.
+        threshold: The largest backward error that counts as stable, as in `compare`.
+        stable: The componentwise verdict: whether ω, and hence η, is within the threshold.
+        stable_normwise: The normwise verdict: whether η is.
+        verdict: The conclusion in sentences.
+    """
+
+    n: int
+    format: Format
+    u: float
+    eta: float
+    omega: float
+    berr: float
+    forward: float
+    condition: float
+    digits: float
+    allowed_digits: float
+    threshold: float
+    stable: bool
+    stable_normwise: bool
+    verdict: str = ""
+    _name: str = ""  # of the problem
+
+    def _page(self) -> Page:
+        rows = [
+            ["η", scientific(self.eta), "the normwise backward error"],
+            ["ω", scientific(self.omega), "the componentwise backward error"],
+            ["forward", scientific(self.forward), "the error of x against the exact solution"],
+            ["cond(A,x)", scientific(self.condition), "how much the system magnifies ω"],
+        ]
+        heading = f"n = {self.n}; judged in {self.format.name}, u = {scientific(self.u)}"
+        return [f"{self._name}{', ' * bool(self._name)}{heading}", Table([], rows, "<><"), self.verdict]
+
+
+@in_default_mode
+@each_notice_once()
+def check(A: ProblemLike, x: NumbersLike | FilePath, b: RhsLike, fl: ArithmeticLike | None = None) -> Check:
+    """Judge a solution of Ax = b that came from another solver: is it what a stable one gives?
+
+    Args:
+        A: A square real matrix: an array, nested lists, a SciPy sparse matrix or a DataFrame. Or a `Problem`, the path
+            of a file, or a spec of the gallery such as "hilbert:8".
+        x: The computed solution: a vector, or the path of a file.
+        b: A vector, the path of a file, "ones" or "random". None is the problem's own, if it has one.
+        fl: The format or the `Arithmetic` in which the solver worked. By default that of x's dtype, which a binary file
+            keeps. Plain numbers and text count as fp64.
+
+    Returns:
+        A `Check`, which prints as a table with its verdict.
+
+    Raises:
+        InputError: A shape does not fit, or an entry is not finite.
+
+    >>> A, b = np.array([[4, 1], [1, 3]], np.float32), np.array([1, 2], np.float32)
+    >>> k = fp.check(A, np.linalg.solve(A, b), b)
+    >>> k.format.name, k.stable, fp.check(A, [0.09, 0.64], b).stable
+    ('fp32', True, False)
+    """
+    if x is None:
+        raise InputTypeError("x must be the computed solution, not None.")
+    problem = as_problem(A, b)
+    if b is None and problem.b is None:
+        raise InputError("The right-hand side is missing, and the matrix has none of its own. Give b, or --rhs.")
+    given = stored_vector(x) if isinstance(x, str | os.PathLike) else x
+    solution = vector(given, len(problem.A), "x")
+    arithmetic = _arithmetic_of(given) if fl is None else as_arithmetic(fl)
+    system = System(problem.A, vector(problem.b, len(problem.A)))
+    found, most = system.residual_of(solution), threshold(system.n, arithmetic.u)
+    forward, condition = _against_the_exact_solution(system, solution)
+    errors = {"eta": found.eta(), "omega": found.omega(), "berr": found.berr(), "forward": forward}
+    k = Check(
+        n=system.n,
+        format=arithmetic.format,
+        u=arithmetic.u,
+        **{name: float_or_mpf(value) for name, value in errors.items()},
+        condition=float_or_mpf(condition),
+        digits=digits(forward) if forward == forward else math.nan,
+        allowed_digits=digits(max(condition, 1) * real(arithmetic.u)),
+        threshold=float_or_mpf(most),
+        stable=bool(found.omega() <= most),
+        stable_normwise=bool(found.eta() <= most),
+        _name=problem.name,
+    )
+    return replace(k, verdict=" ".join(filter(None, (_stability(k), _accuracy(k), _hint(k, solution, system.b)))))
+
+
+def _arithmetic_of(x: Any) -> Arithmetic:
+    if isinstance(x, Array | Scalar):
+        return as_arithmetic(cast(Any, x._domain).fl)
+    dtype = as_array(x).dtype
+    if dtype.kind == "O" and not all(isinstance(entry, float | int) for entry in as_array(x).flat):
+        raise InputError("x holds Fractions or mpmath's numbers, which tell no format. Give it as fl, or --format.")
+    return Arithmetic("fp64" if dtype.kind in "iubO" else dtype.newbyteorder("="))
+
+
+def _against_the_exact_solution(system: System, x: Data) -> tuple[Any, Any]:
+    """The forward error and cond(A,x)."""
+    try:
+        analysis = Analysis(system, choose("lu", "partial"))
+    except SingularMatrix:
+        return math.nan, real(math.inf)
+
+    def condition(exact: SolvedSystem) -> Any:
+        L = triangles(exact.machine, exact.w)[0]
+        return quotient(condition_numbers(exact.machine, system, exact.w, L, exact.scale)["cond_A"], exact.x.size.max())
+
+    return forward_error(analysis, x), analysis.ask(condition)
+
+
+def _stability(k: Check) -> str:
+    found = f"In {k.format.name}, x is {standing(k, k.n, k.u)}."
+    if k.stable:
+        return f"{found} That is what a stable solver gives."
+    if k.stable_normwise:
+        return f"{found} A sound solver with partial pivoting can give that, if the rows of |A||x| differ much in size."
+    return f"{found} That is not what a stable solver gives."
+
+
+def _accuracy(k: Check) -> str:
+    if k.condition == math.inf:
+        return "A is exactly singular, so there is no one solution to measure x against."
+    if k.forward == 0:
+        return "It is the exact solution."
+    has = "no correct digit" if k.forward >= WRONG else f"{k.digits:.1f} correct digits"
+    allows = "none" if k.allowed_digits < 1 else f"about {k.allowed_digits:.0f}"
+    return (
+        f"It has {has}. Of the format's {digits(k.u):.0f}, conditioning allows {allows}, by the estimate cond(A,x)·u."
+    )
+
+
+def _hint(k: Check, x: Data, b: Data) -> str:
+    """An x that was stored in another form than it was computed in looks unstable."""
+    if k.stable_normwise or x.dtype == object:
+        return ""
+    if np.array_equal(x, b):
+        return "x is the same vector as b. If a file holds several, choose the solution as FILE:NAME."
+    shortest = max(len(np.format_float_scientific(abs(entry)).partition("e")[0]) - 1 for entry in x.tolist())
+    narrower = [name for name in ("fp32", "fp16", "bf16") if NAMED[name].precision < k.format.precision]
+    fitting = [name for name in narrower if k.eta <= threshold(k.n, NAMED[name].u)]
+    for name in fitting:
+        if np.array_equal(Arithmetic(name)(x), x):
+            return f"Every entry of x is a number of {name}, in which η would pass. Was that its format?"
+    if shortest < _PRINTED and k.eta <= 10.0 ** (1 - shortest):
+        return f"x has at most {shortest} decimal digits. If it was rounded for printing, that alone explains its η."
+    return f"Its η would pass in {fitting[0]}." if fitting else ""
