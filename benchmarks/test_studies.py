@@ -2,8 +2,10 @@
 
 import gc
 import os
+import statistics
 import subprocess
 import sys
+import time
 import tracemalloc
 
 import numpy as np
@@ -94,3 +96,28 @@ def test_command_line(benchmark, least_time, report, matrices, tmp_path):
     assert "Compiling" in benchmark.pedantic(lambda: run(*command)).stderr
     report(benchmark.stats.stats.min / base, "× a one-line numba program, first ever", 30)
     report(least_time(lambda: run(*command), 5) / base, "× a one-line numba program, warm", 2)
+
+
+@pytest.mark.parametrize("method", ["lu", "cholesky", "inverse"])
+def test_forecast(benchmark, report, dense, monkeypatch, method):
+    """Both times are from one comparison, so that the load of the machine cancels."""
+    module, shares = sys.modules["fpmodel.solvers.compare"], []
+    A, expected, spent = (
+        dense + dense.T + 100 * np.eye(len(dense)) if method == "cholesky" else dense,
+        module.expected,
+        [],
+    )
+
+    def timed(*arguments):
+        start, found = time.perf_counter(), expected(*arguments)
+        spent.append(time.perf_counter() - start)
+        return found
+
+    def compare():
+        start = time.perf_counter()
+        fp.compare(A, None, "fp32", method)
+        shares.append(spent[-1] / (time.perf_counter() - start - spent[-1]))
+
+    monkeypatch.setattr(module, "expected", timed)
+    benchmark.pedantic(compare, rounds=5, warmup_rounds=1)
+    report(statistics.median(shares[1:]), "× the rest of the comparison", 0.25)

@@ -21,7 +21,7 @@ from .row_sample import Rows, row_sample
 ByRows: TypeAlias = Callable[[Rows], Floats]  # a matrix that gives the rows that it is asked for
 
 _MOST_BITS = 400  # More bits than this make no further operation exact that floats could tell.
-_STRIP = 24  # the rows of a task
+_STRIP = 16  # the rows of a task
 _FEW = 200  # Below this order threads do not pay.
 
 # The sides to which a rounding leans, for a positive and a negative number.

@@ -10,7 +10,7 @@ from ..exact_run import Vector
 
 Rows: TypeAlias = NDArray[np.int64]
 
-_AT_LEAST, _PER_ENTRY = 4e6, 32  # Up to so many steps c - a·b, in all or for each entry of A, all rows are counted.
+_AT_LEAST, _PER_ENTRY = 3e6, 16  # Up to so many steps c - a·b, in all or for each entry of A, all rows are counted.
 _OUTLIERS = 8  # the rows of the largest weight, which are always counted
 _NEIGHBOURS = 9
 
