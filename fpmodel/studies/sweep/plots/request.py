@@ -37,8 +37,8 @@ def request(kind: Any, error: Any, overlay: Any, rows: Any, guides: Any, names: 
     )
     if asked.rows == ():
         raise InputError("The list of rows to plot is empty. Name one, such as 'full', or leave it out.")
-    if asked.error == "forward" and asked.rows and set(asked.rows) <= {"bound", "expected"}:
-        raise InputError("The bound and the forecast have no forward error. Plot another row, or 'eta' or 'omega'.")
+    if asked.error == "forward" and asked.rows and set(asked.rows) == {"bound"}:
+        raise InputError("The bound has no forward error. Plot another row, or 'eta' or 'omega'.")
     return asked
 
 
