@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
 
 from ...arithmetic.formats import Format
+from ...report.later import LaterField
 from ...report.page import Page, Shown, Table, scientific
 from ...report.spelling import Spelled
 from ...support.conversion import FilePath
@@ -91,6 +92,10 @@ class Refinement(Shown, Course):
     cond_A: float
     seed: int | None
     _name: str = ""  # of the problem
+    _cure: LaterField[str] = LaterField("")  # in words
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {own.name: getattr(self, own.name) for own in fields(self)}
 
     def plot(self, path: FilePath | None = None, *, ax: Axes | None = None) -> Axes:
         """Draw the errors against the step, and above them the iterations of GMRES if that is the solver.
@@ -154,9 +159,5 @@ def _advice(r: Refinement) -> str:
         return f"The forward error is still {show(forward)}: cond(A) is {show(r.cond_A)}." * bool(
             forward > 100 * r.tolerance
         )
-    if r.status in ("overflow", "zero_pivot") and not r.scale:
-        return "Scale the system into the range (--scale, or scale=True)."
-    cure = "Use the solver gmres, or factor in more bits." if r.solver == "lu" else "Factor or work in more bits."
-    if r.cond_A * r.factor.u >= 0.1:
-        return f"cond(A)·u is {show(r.cond_A * r.factor.u)} for the factors. {cure}"
-    return cure if r.status != "stalled" else "Form the residuals in more bits."
+    cause = f"cond(A)·u is {show(r.cond_A * r.factor.u)} for the factors. " * bool(r.cond_A * r.factor.u >= 0.1)
+    return f"{cause}{r._cure}"

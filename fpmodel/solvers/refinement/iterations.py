@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...arithmetic.fl import Arithmetic
 from ...arithmetic.formats import NAMED
@@ -13,12 +15,15 @@ from ...linalg.breakdown import RangeOverflow
 from ...linalg.products import product, residual
 from ...linalg.rounded_machine import RoundedMachine
 from ...linalg.scaling import Exponents, level, room_below, shifted
-from ...support.conversion import Data
+from ...support.conversion import Data, published
 from ...support.forks import cached_property
 from ...support.magnitudes import Magnitudes
 from ..analysis import Analysis
+from ..full_run import measured
 from ..model import Model
 from .gmres import gmres
+from .history import Course, Iterate
+from .stopping import StoppingRule
 
 _RETREAT = 8  # If a solve overflows, it is tried once more with a residual that is smaller by this power of two.
 
@@ -110,6 +115,18 @@ class FullIteration:
             len(A),
         )
         return self._working.enter(shifted(d, self._columns - shift), "The correction"), count
+
+
+def full_course(analysis: Analysis, plan: Plan, rule: StoppingRule) -> tuple[Course, NDArray[Any] | None]:
+    """How the full run goes, and its last x."""
+    last: list[Any] = [None]
+
+    def iterates() -> Iterator[Iterate]:
+        for step, (x, count) in enumerate(FullIteration(analysis, plan)):
+            found, last[0] = measured(analysis, x), published(x)
+            yield Iterate(step, found.eta, found.omega, found.forward, count)
+
+    return rule.follow(iterates()), last[0]
 
 
 def _moved(W: Work, source: RoundedMachine, target: RoundedMachine, exponents: Exponents | int, name: str) -> Work:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import Any, Literal, TypeAlias, get_args
+from typing import Literal, TypeAlias, get_args
 
 from ...arithmetic.fl import Arithmetic, ArithmeticLike, as_arithmetic, replay
 from ...arithmetic.formats import NAMED
@@ -16,17 +16,17 @@ from ...linalg.lu import Pivoting
 from ...linalg.rounded_machine import warn_if_slow
 from ...problems.load import ProblemLike, RhsLike, as_problem
 from ...problems.readers.text import MissingFile
-from ...support.conversion import published
+from ...report.later import Later
 from ...support.errors import InputError, choice, flag, integer
 from ...support.host_mode import in_default_mode
 from ...support.magnitudes import float_or_mpf, real
 from ...support.notices import each_notice_once
 from ..analysis import Analysis
-from ..full_run import measured
 from ..methods import choose
 from ..model import round_intermediate
+from .cure import Cure
 from .history import Course, Iterate, Refinement
-from .iterations import FullIteration, Plan, model_iteration
+from .iterations import Plan, full_course, model_iteration
 from .stopping import StoppingRule
 
 CorrectionSolver: TypeAlias = Literal["lu", "gmres"]
@@ -107,16 +107,10 @@ def refine(
     )
     analysis = Analysis(System(A, vector(b, len(A))), choose("lu", pivoting), flag("scale", scale))
     model = _model_course(analysis, plan, replay(low), rule)
-    last: list[Any] = [None]
-
-    def iterates() -> Iterator[Iterate]:
-        for step, (x, count) in enumerate(FullIteration(analysis, plan)):
-            found, last[0] = measured(analysis, x), published(x)
-            yield Iterate(step, found.eta, found.omega, found.forward, count)
-
+    course, x = full_course(analysis, plan, rule)
     return Refinement(
-        **vars(rule.follow(iterates())),
-        x=last[0],
+        **vars(course),
+        x=x,
         model=model,
         n=len(A),
         factor=low.format,
@@ -128,6 +122,7 @@ def refine(
         cond_A=float_or_mpf(analysis.terms["cond_A"]),
         seed=low.seed,
         _name=problem.name,
+        _cure="" if course.converged else Later(Cure(analysis, plan, rule, preconditioner is None).told),
     )
 
 

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import re
 from fractions import Fraction
 
 import numpy as np
@@ -125,3 +126,27 @@ def test_command(cli, tmp_path):
     assert found["converged"] and found["history"][1]["iterations"] > 1 and found["model"]["status"] == "converged"
     assert "--scale" in cli("refine", "pascal:12", "--plot", tmp_path / "b.png")
     assert "belong to the solver" in cli("refine", "hilbert:3", "--gmres", "fp32", status=2)
+
+
+@pytest.mark.parametrize(
+    ("spec", "given", "cure"),
+    [
+        ("pascal:12", {"factor": "fp16"}, None),
+        ("randsvd:30:1e6", {"scale": True}, {"solver": "gmres"}),
+        ("randsvd:30:1e3", {"max_steps": 1}, {"max_steps": 50}),
+        ("wilkinson:40", {"factor": "fp16"}, {"pivoting": "rook"}),
+        ("randn:20", {"working": "fp64", "residual": "fp32"}, {"residual": "fp64"}),
+    ],
+    ids=str,
+)
+def test_the_advice_has_been_tried(cli, spec, given, cure):
+    r = fp.refine(spec, **given)
+    flags, source = re.search(r"A cure, tried: (.*) \(or (.*?)\)\. Then", " ".join(str(r).split())).groups()
+    changes = eval(f"dict({source})")
+    assert not r.converged and cure in (None, changes) and fp.refine(spec, **given | changes).converged
+    typed = " ".join(f"--{name.replace('_', '-')}{f' {x}' * (x is not True)}" for name, x in given.items())
+    assert "The run has converged" in cli("refine", spec, *typed.split(), *flags.split())
+
+
+def test_no_advice_is_made_up():
+    assert "No cure was found" in " ".join(str(fp.refine("randn:5", tolerance=1e-30)).split())
