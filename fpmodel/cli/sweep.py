@@ -63,6 +63,7 @@ def sweep(
     rows: Annotated[list[str] | None, _listed("The rows of the comparison to plot, such as model or full.")] = None,
     guides: Annotated[bool, typer.Option(help="Plot u·√n and u·n beside backward errors.")] = True,
     names: Annotated[bool, typer.Option(help="Name the cases in the plot of the kind predicted.")] = True,
+    in_u: Annotated[bool, typer.Option("--in-u", help="Plot each error over u.")] = False,
     eta: Annotated[float | None, typer.Option(help="Find the fewest bits that reach this η.")] = None,
     omega: Annotated[float | None, typer.Option(help="Find the fewest bits that reach this ω.")] = None,
     jobs: Annotated[int, typer.Option("--jobs", "-j", help="Processes.")] = 1,
@@ -71,7 +72,7 @@ def sweep(
 ) -> None:
     """Compare over many matrices, precisions and settings; or show and plot a saved sweep."""
     targets = {name: x for name, x in (("eta", eta), ("omega", omega)) if x is not None}
-    asked = request(kind, error, _words(overlay), _words(rows) or None, guides, names)
+    asked = request(kind, error, _words(overlay), _words(rows) or None, guides, names, in_u)
     _check_outputs(plot or [], targets)
     _check_files(out, csv, plot or [], overwrite, [*matrices, *([rhs] if rhs else [])])
     lists = {"rounding": _words(rounding), "method": _words(method), "pivoting": _words(pivoting)}

@@ -1,5 +1,8 @@
 """The guides u·√n and u·n."""
 
+import pytest
+
+import fpmodel as fp
 from plotting import axes, drawn, legend, lines, swept
 from tolerance import close
 
@@ -41,3 +44,14 @@ def test_there_are_none_for_forward_errors_or_if_unwanted():
 def test_a_u_below_the_floats_has_none(tmp_path):
     ax = swept("randn:2", formats=(12, 16, 2000)).plot(tmp_path / "a.png", ax=axes())
     assert drawn(ax, LINEAR) == [2.0**-15, 2.0**-11]
+
+
+def test_errors_in_units_of_u():
+    t = fp.sweep("randn:9", [10, 20], rounding=["nearest", "up"])
+    ax = t.plot(ax=axes(), kind="u", rows="full", in_u=True)
+    curves = [list(line.get_ydata()) for line in ax.lines]
+    for rounding in ("nearest", "up"):
+        assert [row["full_eta"] / row["u"] for row in t.rows[::-1] if row["rounding"] == rounding] in curves
+    assert [3.0] * 4 in curves and [9.0] * 4 in curves and ax.get_ylabel() == r"$\eta$ / $u$"
+    with pytest.raises(fp.InputError, match="other units"):
+        t.plot(ax=ax)

@@ -76,6 +76,7 @@ class Sweep(Shown):
         rows: OneOrMore[RowName] | None = None,
         guides: bool = True,
         names: bool = True,
+        in_u: bool = False,
         ax: OneOrMore[Axes] | None = None,
     ) -> Axes:
         """Draw the errors.
@@ -91,11 +92,12 @@ class Sweep(Shown):
             rows: The rows of the comparison to draw. By default all, or in an overlay "full" and "expected".
             guides: Whether to draw u·√n and u·n beside backward errors, against u or a parameter.
             names: Whether to name the cases of the kind "predicted".
+            in_u: Draw each error over u, which spreads out what lies close together on many decades.
 
         Returns:
             The Axes, or the first of several panels.
         """
-        asked = request(kind, error, overlay, rows, guides, names)
+        asked = request(kind, error, overlay, rows, guides, names, in_u)
         first: Axes = plot(self.rows, asked, path, ax)
         return first
 

@@ -41,14 +41,20 @@ def guides(panel: Sequence[Series], kind: str) -> list[Guide]:
     formats: dict[str, list[Row]] = defaultdict(list)
     for case in sorted(cases, key=lambda case: case["precision"]):
         formats[case["format"] if parameter else ""].append(case)
-    if parameter and len({MODES[case["rounding"]].nearest for case in cases}) > 1:
+    in_u = panel[0].asked.in_u
+    if in_u:  # One pair then serves every format and rounding.
+        formats = {"": cases} if cases else {}
+    elif parameter and len({MODES[case["rounding"]].nearest for case in cases}) > 1:
         notes.append("$u$ to nearest")
         formats = {name: [case | {"u": 2.0 ** -case["precision"]} for case in of] for name, of in formats.items()}
     several = len({case["precision"] for case in cases}) > 1
     found = []
     for name, group in formats.items():
         for label, (power, dashes) in _GUIDES.items():
-            line = dict(sorted((place(case, parameter), float(case["u"]) * case["n"] ** power) for case in group))
+            points = (
+                (place(case, parameter), (1 if in_u else float(case["u"])) * case["n"] ** power) for case in group
+            )
+            line = dict(sorted(points))
             found.append(Guide(list(line), list(line.values()), ", ".join([label, *notes]), dashes, name * several))
     return found
 

@@ -38,6 +38,8 @@ def draw(axes: Sequence[Any], panels: Sequence[Sequence[Series]], kind: str) -> 
             "These Axes hold a plot of another kind, or against another parameter. Give both plots the same kind=, "
             "or each its own Axes."
         )
+    if any(series.asked.in_u != panels[0][0].asked.in_u for panel in earlier for series in panel.series):
+        raise InputError("These Axes hold a plot in other units. Give both plots the same in_u=, or each its own Axes.")
     taken = max((series.look + 1 for panel in earlier for series in panel.series), default=0)
     for ax, added in zip(axes, panels, strict=True):
         ax._fpmodel_panel = of(ax) or Panel(kind, parameter)
@@ -76,7 +78,7 @@ def _redraw(ax: Any, panel: Panel) -> None:
         artist.remove()
     panel.artists, others = [], set(ax.get_children())
     scale.apply(ax, "y")
-    error = ", ".join(dict.fromkeys(_LABELS[series.error] for series in panel.series))
+    error = ", ".join(dict.fromkeys(_LABELS[series.error] + " / $u$" * series.asked.in_u for series in panel.series))
     if panel.kind == "predicted":
         across = _scale([(series.column("full"), series.statuses("full")) for series in beside])
         ax.set(xlabel=f"{error} of the full run", ylabel=f"predicted {error}")

@@ -24,9 +24,10 @@ class Request(NamedTuple):
     rows: tuple[str, ...] | None
     guides: bool
     names: bool
+    in_u: bool
 
 
-def request(kind: Any, error: Any, overlay: Any, rows: Any, guides: Any, names: Any) -> Request:
+def request(kind: Any, error: Any, overlay: Any, rows: Any, guides: Any, names: Any, in_u: Any) -> Request:
     asked = Request(
         None if kind is None else choice("kind of plot", kind, KINDS),
         None if error is None else choice("error", error, SWEPT_ERRORS),
@@ -34,6 +35,7 @@ def request(kind: Any, error: Any, overlay: Any, rows: Any, guides: Any, names: 
         None if rows is None else _choices("row of a comparison", rows, get_args(RowName)),
         flag("guides", guides),
         flag("names", names),
+        flag("in_u", in_u),
     )
     if asked.rows == ():
         raise InputError("The list of rows to plot is empty. Name one, such as 'full', or leave it out.")

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from ....report.page import printable
 from ....solvers.methods import METHODS
+from ....support.magnitudes import real
 from .. import answers
 from ..cases import Row
 from .request import Request, series_columns
@@ -30,7 +31,8 @@ class Series(NamedTuple):
 
     def column(self, name: str, end: str = "") -> list[float]:
         """The errors in this row of the comparison, or one `end` of their intervals."""
-        return [as_float(answers.value(case, name, self.error + end)) for case in self.cases]
+        values = ((answers.value(case, name, self.error + end), case["u"]) for case in self.cases)
+        return [as_float(real(y) / u if self.asked.in_u and y is not None else y) for y, u in values]
 
     def statuses(self, name: str) -> list[str]:
         """Only a run can break down. That a case has no bound or no forecast is no failure."""
@@ -98,7 +100,7 @@ def described(settings: Row, names: Iterable[str]) -> str:
 
 def _word(name: str, value: Any) -> str:
     if name in _FLAGS:
-        return _FLAGS[name][bool(value)]
+        return "scaled by a solution" if value == "solution" else _FLAGS[name][bool(value)]
     if name == "pivoting":
         return f"{'no' if value == 'none' else value} pivoting"
     return SYMBOLS[value] if name == "error" else f"{name} {value}" if name in ("steps", "cut") else _short(str(value))
