@@ -30,7 +30,7 @@ def notes(c: Comparison, method: Scheme, exact_omega: Any) -> Iterator[str]:
         yield c.expected.reason
     if shares := [(share, stage) for stage, share in c.expected.budget.items() if share >= 0.005]:
         listed = ", ".join(f"{STAGES[stage]} {share:.0%}" for share, stage in sorted(shares, reverse=True))
-        yield f"The forecast's η² comes from: {listed}."
+        yield f"By the forecast, η comes from {listed}."
     for name, found in (("Worst", c.worst), ("Typical", c.typical)):
         if found.reason not in ("", c.model.reason):
             yield f"{name}: {found.reason}"
