@@ -90,7 +90,7 @@ class Multiword(CheckedMachine):
         result, fl = allocate_like(W), self.operator()
 
         def run(columns: slice) -> None:
-            chunk = np.asfortranarray(K[:, columns], np.int16)
+            chunk = np.require(K[:, columns], np.int16, ["F", "W"])
             perturb(fl, W[:, columns], chunk, *self._unit(exponent), result[:, columns], columns.start)
 
         run_all(functools.partial(run, columns) for columns in _chunks(W))

@@ -254,3 +254,10 @@ def test_the_model_across_strips(monkeypatch):
     assert (c.model.eta, c.model.omega) == close(
         errors(A, reference.model(A, b, c.format, pivoting="rook", steps=1), b)
     )
+
+
+@pytest.mark.parametrize("method", ["lu", "inverse", "cholesky"])
+@pytest.mark.parametrize("steps", [0, 1])
+def test_order_one(method, steps):
+    c = fp.compare([[4]], [1], "fp32", method, steps=steps)
+    assert c.full.x.tolist() == [0.25] and c.stable and 0 < c.worst.eta <= 3 * c.u
