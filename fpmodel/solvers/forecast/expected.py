@@ -27,6 +27,7 @@ Table = NDArray[np.float64]
 
 _QUANTILES = (0.05, 0.5, 0.95)
 _DRAWS, _FEWEST, _MOST = 2**15, 99, 999  # the random numbers for one stage, and the limits on the samples
+_FEW = 9  # the samples that give a rough median
 _LEVELS = 2**10  # the values that such a number can take
 _SPAN = 450  # Beyond so many binades, the squares of errors leave the range of floats.
 _FIRST_ORDER = 0.25  # the largest error to which first order is trusted
@@ -70,9 +71,10 @@ def _forecast(analysis: Analysis, fl: Arithmetic) -> Expected:
         raise too_wide()
     r, change, squares = _samples(found, run, system, scale.exponent)
     residuals, changes = _times(r, -of_rows[run.rows]), _times(change, -of_x[run.columns])
+    ratios = _componentwise(r.values, scale, system.size_of_b[run.rows], p)
     errors = {
         "eta": _quantiles(residuals.values.max(axis=0), residuals.exponent + 1 - p, analysis.system.norm * size.max()),
-        "omega": _quantiles(_componentwise(r.values, scale, system.size_of_b[run.rows], p), 1 - p),
+        "omega": _quantiles(ratios.max(axis=0), 1 - p),
         "forward": _quantiles(changes.values.max(axis=0), changes.exponent + 1 - p, size.max()),
     }
     if (eta := errors["eta"][1]) > _FIRST_ORDER:
@@ -80,14 +82,35 @@ def _forecast(analysis: Analysis, fl: Arithmetic) -> Expected:
     if analysis.method.two_norm:
         lengths = np.sqrt(np.einsum("is,is->s", residuals.values, residuals.values))
         errors["eta2"] = _quantiles(lengths, residuals.exponent + 1 - p, analysis.system.two_norm * size.length())
-    return _expected(errors, _budget(squares, residuals.values.argmax(axis=0)))
-
-
-def _expected(errors: dict[str, list[Any]], budget: dict[str, float]) -> Expected:
     reason = ""
+    if errors["omega"][1] > _FIRST_ORDER:
+        reason = "The forecast of ω is unsure: in some row, roundoff is as large as |A||x| itself."
+        errors["omega"][0] = _quantiles(np.where(ratios > _FIRST_ORDER * power(p - 1), 0, ratios).max(axis=0), 1 - p)[0]
     if not errors["forward"][1] <= _FIRST_ORDER:
-        del errors["forward"]
         reason = "The forecast expects no correct digit in x. It is made at the exact x, and may then be far off."
+        excess = max(errors.pop("forward")[2], 1)
+        factor = _moved(analysis.system, size, changes.select(np.argsort(run.columns)), p)
+        low, median, high = errors["eta"]  # First order overstates so large a change, so it may not raise the median.
+        low /= excess if run.inverts else 1  # An inverse's η grows with the condition, which roundoff then caps.
+        errors["eta"] = [
+            float_or_mpf(x) for x in (low * min(factor, 1), median * min(factor, 1), high * max(factor, 1))
+        ]
+    return _expected(errors, _budget(squares, residuals.values.argmax(axis=0)), reason)
+
+
+def _moved(system: System, x: Magnitudes, changes: Floats, p: int) -> Any:
+    """The factor on η if x̃ lies far from x: the residual goes with ‖|A||x̃|‖, and η is relative to ‖x̃‖."""
+
+    def weight(x: Magnitudes) -> Any:
+        return (system.size @ x).max() / x.max()
+
+    samples = (
+        x + Magnitudes(change, np.full(system.n, changes.exponent + 1 - p)) for change in changes.values.T[:_FEW]
+    )
+    return statistics.median_low(map(weight, samples)) / weight(x) if np.isfinite(changes.values).all() else 1
+
+
+def _expected(errors: dict[str, list[Any]], budget: dict[str, float], reason: str = "") -> Expected:
     medians = {error: median for error, (_, median, _) in errors.items()}
     intervals: dict[str, Any] = {
         f"{error}_interval": (low, high) for error, (low, _, high) in errors.items() if error != "eta2"
@@ -157,11 +180,11 @@ def _samples(found: Stages, run: ExactRun, system: System, unit: int) -> Samples
     return Samples(Floats(r, unit), Floats(change[:, :, 0], unit - L.exponent - U.exponent), squares)
 
 
-def _componentwise(r: Table, scale: Floats, b: Magnitudes, p: int) -> Vector:
-    """ω of each sample. |A||x̃| is at least |r| - |b|, even where |A||x| is far smaller."""
+def _componentwise(r: Table, scale: Floats, b: Magnitudes, p: int) -> Table:
+    """|r| over |A||x̃|, whose largest entry is ω. |A||x̃| is at least |r| - |b|, even where |A||x| is far smaller."""
     size, of_b = np.abs(r), (b / _powers(np.full(len(r), scale.exponent))).as_floats()
     ratios = size / np.maximum(scale.values[:, None], size * power(1 - p) - of_b[:, None])
-    return np.asarray(np.where(r == 0, 0.0, ratios).max(axis=0))
+    return np.where(r == 0, 0.0, ratios)
 
 
 def _quantiles(samples: Vector, exponent: int, divisor: Any = 1) -> list[Any]:

@@ -19,9 +19,14 @@ from ..exact_run import Floats, Vector
 from .row_sample import Rows, row_sample
 
 ByRows: TypeAlias = Callable[[Rows], Floats]  # a matrix that gives the rows that it is asked for
+# For the entries or the rows of a matrix: is a number that is short in the exact run taken to be so in the full run?
+Trust: TypeAlias = NDArray[np.bool_]
 
+_ALL = np.ones((1, 1), bool)
 _MOST_BITS = 400  # More bits than this make no further operation exact that floats could tell.
+_SHORT = 41  # A float of no more bits is hardly so by chance.
 _STRIP = 16  # the rows of a task
+_BY_CHANCE = 4  # the standard deviations that independent errors hardly ever add up to
 _FEW = 200  # Below this order threads do not pay.
 
 # The sides to which a rounding leans, for a positive and a negative number.
@@ -58,6 +63,7 @@ class Counter:
 
         self._kernels, self._fl, self._bits = moments, fl, min(fl.format.precision, _MOST_BITS)
         self._reach = 0.25 * (MODES[fl.rounding].nearest or fl.rounding == "stochastic")  # Others leave a near number.
+        self._repeats = fl.rounding not in _SCATTER  # Equal terms make equal errors.
         is_directed = fl.rounding in _SIDES and not MODES[fl.rounding].nearest
         self._kind: Any = (
             moments.Scattered if fl.rounding in _SCATTER else moments.Directed if is_directed else moments.Nearest
@@ -80,28 +86,29 @@ class Counter:
 
         return self._over_rows(count, L, U, weights)
 
-    def substitution(self, B: ByRows, T: Floats, X: Floats, weights: Floats, trusted: bool = True) -> Roundoff:
-        """Of F in TX̃ = B + F, for a lower triangular T. See the kernels' `mark` for `trusted`."""
+    def substitution(self, B: ByRows, T: Floats, X: Floats, weights: Floats, trusted: Trust) -> Roundoff:
+        """Of F in TX̃ = B + F, for a lower triangular T."""
         w, marked, divisors = weights.values, self._marked(X, trusted), _divisors(T)
 
         def count(i: Rows) -> Work:
             out = self._sums(B(i), _left(T, i), X, marked, i, len(T.values), MINUS, w)
             if divisors[i].any():
-                _add(out, self._quotients(X.select(i), w, trusted), divisors[i])
+                # A short quotient of a long divisor, such as 1/0.1, may be short only as a float.
+                rows = X.select(i)
+                can_be_exact = is_short(divisors[i])[:, None] | (np.abs(np.frexp(rows.values)[0]) == 0.5)
+                _add(out, self._quotients(rows, w, trusted[i] & (can_be_exact | (self._bits <= _SHORT))), divisors[i])
             return out
 
         return self._over_rows(count, T, X, weights)
 
-    def product(self, A: Floats, x: Floats) -> Roundoff:
+    def product(self, A: Floats, x: Floats, trusted: Trust) -> Roundoff:
         """Of the error in Ax."""
         X, n, one = x.select(np.s_[:, None]), len(x.values), Floats(np.ones(1), 0)
         marked = self._marked(X)
 
         def count(i: Rows) -> Work:
             zeros = Floats(np.zeros((len(i), 1)), A.exponent + X.exponent)
-            return self._sums(
-                zeros, A.select(np.s_[i[0] : i[-1] + 1]), X, marked, np.full(len(i), n), n, PLUS, one.values
-            )
+            return self._sums(zeros, A.select(i), X, marked, np.full(len(i), n), n, PLUS, one.values, trusted[i])
 
         return self._over_rows(count, A, X, one)
 
@@ -111,7 +118,10 @@ class Counter:
         kernels, is_large = self._kernels, len(A.values) > _FEW and len(weights.values) > 1
         strips = [sample.rows[start:stop] for start, stop in spans(0, len(sample.rows), _STRIP if is_large else _FEW)]
         found = np.concatenate(run_all((partial(count, i) for i in reversed(strips)), is_large)[::-1])[:, :, 0]
-        mean, variance = sample.extended(found[:, kernels.MEAN], found[:, kernels.VARIANCE])
+        variance, alike = found[:, kernels.VARIANCE], found[:, kernels.REMAINDER] ** 2 * self._repeats
+        mean, variance = sample.extended(
+            found[:, kernels.MEAN], np.where(alike > _BY_CHANCE**2 * variance, alike, variance)
+        )
         return Roundoff(mean, variance, exponent + weights.exponent, scaled(found[:, kernels.PEAK].max(), exponent))
 
     def _operator(self, exponent: int) -> Any:
@@ -126,29 +136,39 @@ class Counter:
         )
         return self._kind(2.0 ** (self._bits - 1), *limits, self._fl.fused, *rule)
 
-    def _marked(self, A: Floats, trusted: bool = True, exponent: int | None = None) -> Work:
+    def _marked(self, A: Floats, trusted: Trust = _ALL, exponent: int | None = None) -> Work:
         """The matrix with its quanta, perhaps in the units of another exponent."""
         W, exponent = allocate(len(A.values), A.values.shape[1], 2), A.exponent if exponent is None else exponent
         np.multiply(A.values, power(A.exponent - exponent), out=W[:, :, 0])
-        self._kernels.mark(self._operator(exponent), W, trusted, self._reach)
+        W[:, :, 1] = trusted
+        self._kernels.mark(self._operator(exponent), W, self._reach)
         return W
 
     def _sums(
-        self, C: Floats, A: Floats, B: Floats, marked: Work, ends: Rows, lead: int, sign: float, w: Vector
+        self,
+        C: Floats,
+        A: Floats,
+        B: Floats,
+        marked: Work,
+        ends: Rows,
+        lead: int,
+        sign: float,
+        w: Vector,
+        trusted: Trust = _ALL,
     ) -> Work:
         out, exponent = _zeros(len(ends)), A.exponent + B.exponent
-        start = self._marked(C, exponent=exponent)
-        self._kernels.add_sums(self._operator(exponent), start, self._marked(A), marked, ends, lead, sign, w, out)
+        start, left = self._marked(C, exponent=exponent), self._marked(A, trusted)
+        self._kernels.add_sums(self._operator(exponent), start, left, marked, ends, lead, sign, w, out)
         return out
 
-    def _quotients(self, A: Floats, weights: Vector, trusted: bool = True) -> Work:
+    def _quotients(self, A: Floats, weights: Vector, trusted: Trust = _ALL) -> Work:
         out = _zeros(len(A.values))
         self._kernels.add_quotients(self._operator(A.exponent), self._marked(A, trusted), weights, out)
         return out
 
 
 def _zeros(rows: int) -> Work:
-    return np.zeros((rows, 3, 1), order="F")
+    return np.zeros((rows, 4, 1), order="F")
 
 
 def _add(out: Work, other: Work, factor: Vector | float) -> None:
@@ -159,6 +179,10 @@ def _add(out: Work, other: Work, factor: Vector | float) -> None:
 def _left(T: Floats, rows: Rows) -> Floats:
     """These rows, left of the diagonal."""
     return Floats(T.values[rows, : rows[-1]] * (np.arange(rows[-1]) < rows[:, None]), T.exponent)
+
+
+def is_short(values: NDArray[np.float64]) -> NDArray[np.bool_]:
+    return np.asarray(np.frexp(values)[0] * 2.0**_SHORT % 1 == 0)
 
 
 def _divisors(T: Floats) -> NDArray[np.float64]:

@@ -18,7 +18,7 @@ from ...linalg.backward import System
 from ...support.magnitudes import scaled, show
 from ..exact_run import ExactRun, Floats, Given
 from .inputs import input_roundoff
-from .roundoff import Counter, Roundoff, power
+from .roundoff import Counter, Roundoff, Trust, is_short, power
 
 _ONE = Floats(np.ones(1), 0)
 _NEGLIGIBLE = 2.0**-8  # of one rounding
@@ -51,22 +51,30 @@ def stages(fl: Arithmetic, system: System, run: ExactRun, x: Floats, scale: Floa
         ("input", input_roundoff(fl, A, x).select(run.rows)),
         ("input", -input_roundoff(fl, b, _ONE).select(run.rows)),
         ("factorization", count.factorization(lambda i: A.rows(run.rows[i], run.columns), L, U, x.select(run.columns))),
-        ("forward", -count.substitution(lambda i: B.rows(run.rows[i]), L, Y, weights)),
+        ("forward", -count.substitution(lambda i: B.rows(run.rows[i]), L, Y, weights, np.ones((system.n, 1), bool))),
     ]
-    # A system may be built to have a short solution, such as all ones. The run finds it only if it makes no error.
-    trusted = run.inverts or all(_is_negligible(roundoff, scale) for _, roundoff in direct)
+    # The solution may be short by design: all ones, or the integers of an inverse. The run can find an entry of x only
+    # if it makes no error in that row, and an inverse only from exact factors.
+    if run.inverts:
+        trusted = np.full((system.n, 1), all(is_short(T).all() for T in (U.values.diagonal(), L.values, U.values)))
+    else:
+        trusted = _is_negligible([roundoff for _, roundoff in direct], scale)
     upward = np.s_[::-1]
     Y = Y.select(upward)
-    back = -count.substitution(Y.select, U.select((upward, upward)), X.select(upward), weights, trusted).select(upward)
-    product = -count.product(X, rhs) if run.inverts else None
+    back = -count.substitution(Y.select, U.select((upward, upward)), X.select(upward), weights, trusted[upward]).select(
+        upward
+    )
+    product = -count.product(X, rhs, trusted) if run.inverts else None
     for roundoff in filter(None, (*(roundoff for _, roundoff in direct), back, product)):
         _check_overflow(fl.format, "a partial sum", roundoff.peak)
     return Stages(direct, back, product)
 
 
-def _is_negligible(roundoff: Roundoff, scale: Floats) -> bool:
-    size = np.sqrt(roundoff.mean**2 + roundoff.variance) * power(roundoff.exponent - scale.exponent)
-    return bool((size <= _NEGLIGIBLE * scale.values).all())
+def _is_negligible(parts: list[Roundoff], scale: Floats) -> Trust:
+    """For each row of their sum."""
+    mean = sum(part.mean * power(part.exponent - scale.exponent) for part in parts)
+    deviation = sum(np.sqrt(part.variance) * power(part.exponent - scale.exponent) for part in parts)
+    return np.asarray(np.abs(mean) + deviation <= _NEGLIGIBLE * scale.values)[:, None]
 
 
 def _check_overflow(format: Format, what: str, size: Any) -> None:

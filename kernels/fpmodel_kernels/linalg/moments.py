@@ -14,7 +14,9 @@ from ..simd.lanes import Lanes, copysign, fma, maximum, minimum, where
 from ..simd.memory import Memory
 from ..simd.statements import Variables, flush_to_zero, loop, when
 
-MEAN, VARIANCE, PEAK = range(3)  # the columns of a result
+# The columns of a result. The variance holds for independent errors, but equal terms make equal errors. To show that,
+# REMAINDER adds up what each term of a sum leaves over a multiple of the spacing. PEAK is the largest number met.
+MEAN, VARIANCE, REMAINDER, PEAK = range(4)
 
 _EXPONENT = 0x7FF << 52
 _SPARE = 12  # A number whose bits pause for so long is taken to be short, and not to be so by chance.
@@ -95,25 +97,30 @@ def _error(fl: Any, v: Lanes, spacing: Lanes, quantum: Lanes, lost: Lanes) -> tu
     mean, variance = fl.moments(fl, v, spacing, quantum, lost)
     is_flushed = abs(v) < fl.flushed
     is_inexact = (spacing > quantum) & ~is_flushed
-    return where(is_inexact, mean, where(is_flushed & (spacing > 0), v * -fl.unit, 0.0)), where(
-        is_inexact, variance, 0.0
-    )
+    if_flushed = where(is_flushed & (spacing > 0), v * -fl.unit, 0.0)
+    return where(is_inexact, mean, if_flushed), where(is_inexact, variance, 0.0)
 
 
-def _add(out: Memory, i: Lanes, count: Lanes, weight: Lanes, mean: Lanes, variance: Lanes, peak: Lanes) -> None:
-    old = [out.load((i, column, 0), mean.width, count) for column in (MEAN, VARIANCE, PEAK)]
-    new = old[MEAN] + mean * weight, old[VARIANCE] + variance * weight * (weight / 12), maximum(old[PEAK], peak)
-    for column, x in enumerate(new):
-        out.store((i, column, 0), x, count)
+def _remainder(fl: Any, term: Lanes, spacing: Lanes) -> Lanes:
+    """A float cannot tell it beyond 53 bits. That at 53 bits then serves, as it too is equal for equal terms."""
+    size, large = term * minimum(fl.unit, 2.0**52), spacing * (1.5 * 2**52)
+    return where(abs(size) < spacing * 2.0**51, ((size + large) - large) - size, 0.0)
+
+
+def _add(out: Memory, i: Lanes, count: Lanes, weight: Lanes, found: list[Lanes]) -> None:
+    factors = {MEAN: weight, VARIANCE: weight * weight / 12, REMAINDER: weight}
+    for column, x in enumerate(found):
+        old = out.load((i, column, 0), x.width, count)
+        out.store((i, column, 0), maximum(old, x) if column == PEAK else old + x * factors[column], count)
 
 
 @emitted()
-def _mark(fl: Any, A: Memory, trusted: Lanes, reach: Lanes) -> None:
+def _mark(fl: Any, A: Memory, reach: Lanes) -> None:
     width, m = register_width(), A.shape[0]
     half = (maximum(fl.unit.constant(2.0**52) / fl.unit, 2.0**_SPARE).bits() >> 52) - 1024
     half = m.constant(1) << half  # of the last place of a short number, in the last place of a float
     with loop(m.constant(0), A.shape[1]) as j, loop(m.constant(0), m, width) as i:
-        size = abs(A.load((i, j, 0), width, m - i))
+        size, trusted = abs(A.load((i, j, 0), width, m - i)), A.load((i, j, 1), width, m - i) != 0
         bits = (size.bits() + half) & -(half + half)
         short, spacing = bits.as_float(), _spacing(fl, size)
         least = where(short == _binade(short), short, short - (bits & (bits - 1)).as_float())
@@ -123,13 +130,13 @@ def _mark(fl: Any, A: Memory, trusted: Lanes, reach: Lanes) -> None:
 
 
 @kernel
-def mark(fl: Operator, A: Matrix, trusted: bool, reach: float) -> None:
+def mark(fl: Operator, A: Matrix, reach: float) -> None:
     """Fill in the quanta.
 
-    If `trusted`, a number that is short in the exact run is taken to be so in the full run too. So is one, such as
-    1 - ε, that lies within `reach` spacings of a short number.
+    Unless its second plane holds 0, a number that is short in the exact run is trusted to be so in the full run too.
+    So is one, such as 1 - ε, that lies within `reach` spacings of a short number.
     """
-    _mark(fl, A, trusted, reach)
+    _mark(fl, A, reach)
 
 
 @emitted()
@@ -139,7 +146,7 @@ def _quotients(fl: Any, A: Memory, weights: Memory, out: Memory) -> None:
         v, quantum = (A.load((i, j, plane), width, m - i) for plane in (0, 1))
         spacing = _spacing(fl, v)
         moments = _error(fl, v, spacing, where((quantum > spacing) | (v == 0), math.inf, 0.0), -v * fl.unit)
-        _add(out, i, m - i, weights[j,], *moments, abs(v))
+        _add(out, i, m - i, weights[j,], [*moments, v * 0.0, abs(v)])
 
 
 @kernel
@@ -150,18 +157,19 @@ def add_quotients(fl: Operator, A: Matrix, weights: Given, out: Matrix) -> None:
 
 def _step(fl: Any, state: Variables, a: list[Lanes], b: list[Lanes], sign: Lanes) -> None:
     """c ± a·b, for a and b with their quanta."""
-    c, quantum, mean, variance, peak = state.get()
+    c, quantum, mean, variance, remainder, peak = state.get()
     product, of_product = a[0] * b[0], a[1] * (b[1] * (fl.unit.constant(1) / fl.unit))
     spacing = where(fl.fused, 0.0, _spacing(fl, product))
     shift, spread = _error(fl, product, spacing, of_product, product * -fl.unit)
     mean, variance = fma(sign, shift, mean), variance + spread
     term = where((abs(product) < fl.flushed) & ~fl.fused, 0.0, sign * product)
     quantum = minimum(maximum(of_product, spacing), quantum)
-    lost, c = where(abs(c) < abs(term), c, term) * -fl.unit, c + term
+    lesser, c = where(abs(c) < abs(term), c, term), c + term
     spacing = _spacing(fl, c)
-    shift, spread = _error(fl, c, spacing, quantum, lost)
+    shift, spread = _error(fl, c, spacing, quantum, lesser * -fl.unit)
+    remainder = remainder + where(spread > 0, _remainder(fl, lesser, spacing), 0.0)
     c = where(abs(c) < fl.flushed, 0.0, c)
-    state.set([c, maximum(quantum, spacing), mean + shift, variance + spread, maximum(abs(c), peak)])
+    state.set([c, maximum(quantum, spacing), mean + shift, variance + spread, remainder, maximum(abs(c), peak)])
 
 
 @emitted()
@@ -172,12 +180,12 @@ def _sums(fl: Any, C: Memory, A: Memory, B: Memory, ends: Any, sign: Lanes, weig
         weight, end = weights[j,], minimum(ends[0][minimum(i + width, m) - 1,], ends[1] + j)
         with when(weight != 0):
             start = [C.load((i, j, plane), width, m - i) for plane in (0, 1)]
-            state = Variables([*start, *[weight.constant(0)] * 3], width)
+            state = Variables([*start, *[weight.constant(0)] * 4], width)
             with loop(zero, end) as k, when(B[k, j, 0] != 0):
                 a = [A.load((i, k, plane), width, m - i) for plane in (0, 1)]
                 with when(~(a[0] == 0).all()):
                     _step(fl, state, a, [B[k, j, 0], B[k, j, 1]], sign)
-            _add(out, i, m - i, weight, *state.get()[2:])
+            _add(out, i, m - i, weight, state.get()[2:])
 
 
 @kernel
@@ -186,7 +194,6 @@ def add_sums(
 ) -> None:
     """Add to row i of `out` the moments of Σⱼ eᵢⱼ·weightsⱼ, where eᵢⱼ is the error of cᵢⱼ ± Σₖ aᵢₖ·bₖⱼ.
 
-    k ascends while it is below lead + j. From k = ends[i] on, aᵢₖ must be zero, and `ends` must not fall. The column
-    PEAK gets the largest partial sum.
+    k ascends while it is below lead + j. From k = ends[i] on, aᵢₖ must be zero, and `ends` must not fall.
     """
     _sums(fl, C, A, B, (ends, lead), sign, weights, out)

@@ -206,9 +206,48 @@ def test_a_forecast_without_a_correct_digit_is_marked():
     assert found.status == "ok" and found.eta > 0 and math.isnan(found.forward) and "far off" in found.reason
 
 
+def test_an_inverse_without_a_correct_digit_has_a_wide_interval():
+    c = fp.compare("hilbert:10", fl="fp32", method="inverse")
+    assert c.expected.eta_interval[0] < c.full.eta < c.expected.eta / 10
+
+
 def test_the_page():
     c = fp.compare("hilbert:12", fl="fp64")
     lines = {line.split()[0]: line.split()[1:4] for line in str(c).splitlines() if line}
     assert lines["full"][2] == "6.76e-02" and lines["η"][1] == "forward"
     shown = [float(lines[name][0]) for name in ("from", "to", "expected")]
     assert shown == [close(x, rel=0.01) for x in (*c.expected.eta_interval, c.expected.eta)]
+
+
+def arrow(n):
+    A = 3 * np.eye(n)
+    A[-1, :-1] = A[:-1, -1] = 0.1
+    return A
+
+
+@pytest.mark.parametrize("format", ["fp32", "fp64"])
+@pytest.mark.parametrize("A", [0.1 * np.eye(200) + 0.9, arrow(290)], ids=["constant", "arrow"])
+def test_equal_terms_make_equal_errors(A, format):
+    c = fp.compare(A, A.sum(axis=1) / 7, format)
+    assert 1 / 5 < c.expected.eta / c.full.eta < 5
+
+
+@pytest.mark.parametrize(
+    ("A", "b", "format", "method"), [("frank:10", "ones", "fp32", "inverse"), ([[0.1]], [1], "fp64", "lu")]
+)
+def test_a_short_result_is_not_always_computed_exactly(A, b, format, method):
+    c = fp.compare(A, b, format, method)
+    assert 1 / 10 < c.expected.eta / c.full.eta < 10
+
+
+def test_zeros_in_x_leave_omega_unsure():
+    A = [[-0.994, -0.779, 0.45, 1.834], [0, 0, -2.334, 0.459], [-0.899, 0, 0, 0], [-1.178, -1.153, -0.512, 0]]
+    c = fp.compare(A, [1, 0, 0, 0], "fp32")
+    low, high = c.expected.omega_interval
+    assert c.stable and low <= c.full.omega < 1 <= high and "ω is unsure" in c.expected.reason
+
+
+def test_an_x_that_grows_far_beyond_the_exact_one(shared):
+    A = fp.load(shared / "matrices/fs_183_1.mat").A
+    c = fp.compare(A, A.sum(axis=1), "fp32")
+    assert c.full.forward > 100 and 1 / 10 < c.expected.eta / c.full.eta < 10
