@@ -32,12 +32,14 @@ class Command(TyperCommand):
     """--scale is a flag that may stand before the matrix, so the parser cannot give it a value. This does."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        if not any(BY_SOLUTION in parameter.opts for parameter in self.params):
+            return super().parse_args(ctx, args)
         words: list[str] = []
         for word in args:
-            if not any(BY_SOLUTION in parameter.opts for parameter in self.params):
-                words.append(word)
-            elif word == "solution" and words[-1:] == ["--scale"] and not os.path.exists(word):
+            if word == "solution" and words[-1:] == ["--scale"] and not os.path.exists(word):
                 words[-1] = BY_SOLUTION
+            elif word.startswith("--scale=") and word != "--scale=solution":
+                ctx.fail(f"{word} is not known. Write --scale, or --scale=solution.")
             else:
                 words.append(BY_SOLUTION if word == "--scale=solution" else word)
         return super().parse_args(ctx, words)

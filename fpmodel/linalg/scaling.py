@@ -92,11 +92,22 @@ def equilibration(system: System, symmetric: bool = False) -> Scaling:
 
 
 def by_solution(system: System, x: Magnitudes) -> Scaling:
-    """Skeel's scaling: rows so that |A||x| is level, which lets partial pivoting keep ω small. Then columns as above.
+    """Skeel's scaling: rows so that |A||x| is level, with which partial pivoting keeps ω small. Then columns."""
+    return _levelled(system, system.size @ _without_zeros(x))
 
-    A zero in x counts as its smallest other entry, or a row might be left with no size.
-    """
-    is_zero = x.values == 0
-    floor = 0 if is_zero.all() else level(x[~is_zero][:, None], axis=1).min()
-    rows = -level((system.size @ (x + Magnitudes(is_zero * 0.5, np.full(system.n, floor))))[:, None], axis=1)
+
+def by_right_hand_side(system: System) -> Scaling:
+    """A guess at the same with no x."""
+    return _levelled(system, _without_zeros(system.size_of_b / system.row_sums) * system.row_sums)
+
+
+def _without_zeros(size: Magnitudes) -> Magnitudes:
+    """A zero counts as the smallest other entry, or a row might be left with no size."""
+    is_zero = size.values == 0
+    floor = 0 if is_zero.all() else level(size[~is_zero][:, None], axis=1).min()
+    return size + Magnitudes(is_zero * 0.5, np.full(len(is_zero), floor))
+
+
+def _levelled(system: System, sizes: Magnitudes) -> Scaling:
+    rows = -level(sizes[:, None], axis=1)
     return Scaling(rows, -level(system.size, rows[:, None], axis=0), 0, (0, 0), False)

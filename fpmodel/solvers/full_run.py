@@ -16,7 +16,7 @@ from ..linalg.backward import Residual, System
 from ..linalg.breakdown import Breakdown, RangeOverflow, saturated
 from ..linalg.products import refinement_step
 from ..linalg.rounded_machine import RoundedMachine
-from ..linalg.scaling import Scale, Scaling, by_solution, equilibration
+from ..linalg.scaling import Scale, Scaling, by_right_hand_side, by_solution, equilibration
 from ..support.conversion import Data, published
 from ..support.errors import InputError
 from ..support.magnitudes import Magnitudes, float_or_mpf
@@ -54,9 +54,10 @@ def solutions(fl: Arithmetic, method: Scheme, system: System, scale: bool | Scal
 
 
 def settled(scale: Scale, fl: Arithmetic, method: Scheme, system: System) -> bool | Scaling:
-    """For "solution", the scaling by a first solve. If that breaks down, it is made on the equilibrated system.
+    """For "solution", the scaling by a first solve.
 
-    If it breaks down again, the equilibration stands, and the full run will report that breakdown.
+    If that breaks down, it is made on the equilibrated system, and then with the rows levelled by |b|, which is at most
+    |A||x|. If all fail, the equilibration stands, and the full run will report its breakdown.
     """
     if scale != "solution":
         return scale
@@ -64,7 +65,7 @@ def settled(scale: Scale, fl: Arithmetic, method: Scheme, system: System) -> boo
         raise InputError(
             f"Scaling by the solution spoils the symmetry that {method.title} needs. Use scale=True, or LU."
         )
-    for first in (False, True):
+    for first in (False, True, by_right_hand_side(system)):
         with contextlib.suppress(Breakdown):
             return by_solution(system, Magnitudes.of(next(solutions(fl, method, system, first))))
     return equilibration(system)

@@ -59,6 +59,7 @@ class Suspect(NamedTuple):
 
     kind: str
     term: str
+    remark: str = ""
     without_pivoting: str = ""  # the verdict on a zero pivot, if the term cannot show that pivoting was missing
 
 

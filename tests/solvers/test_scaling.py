@@ -58,3 +58,7 @@ def test_a_sweep_scales_for_each_arithmetic():
 def test_the_flag(cli, words, scale):
     assert json.loads(cli("compare", *words.split(), "--json"))["scale"] == scale
     assert json.loads(cli("sweep", *words.split(), "--format", "fp64", "--json"))["rows"][0]["scale"] == scale
+
+
+def test_a_flag_with_another_value(cli):
+    assert "Write --scale, or --scale=solution" in cli("compare", "skeel3", "--scale=rows", status=2)

@@ -7,6 +7,7 @@ from ...support.magnitudes import real, show
 from ..terms import ERRORS
 
 WRONG = 0.1  # an error from which no digit is right
+LARGE = 10  # a term must be this large to take the blame
 _COSTLY = 100  # a loss of two digits
 
 
@@ -50,10 +51,13 @@ def standing(run: Run, n: int, u: Any) -> str:
     return f"{kind}: {errors}, against a limit of {'1/4' if most == 0.25 else f'{show(multiple(n))}·u'}"
 
 
-def cost_of_conditioning(run: Run, u: Any) -> str:
+def cost_of_conditioning(run: Run, n: int, u: Any) -> str:
     """A sentence, if the forward error is far above the backward error. Only conditioning can make it so."""
     backward = max(real(run.omega), real(u))
     if not run.forward >= _COSTLY * backward or backward >= WRONG:
         return ""
+    if run.omega > threshold(n, u) or run.forward >= WRONG:
+        times = show(real(run.forward) / backward, 2)
+        return f"Conditioning then magnifies ω {times} times, to a forward error of {show(run.forward)}."
     cost, whole = round(digits(backward) - digits(run.forward)), round(digits(u))
     return f"Conditioning costs {cost} of the {whole} digits: the forward error is {show(run.forward)}." * (cost > 0)

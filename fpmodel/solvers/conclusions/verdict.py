@@ -15,9 +15,8 @@ from ..results import Solution
 from ..terms import TERMS
 from .notes import notes
 from .reruns import Arguments, Rerun, refined, rerun
-from .stability import WRONG, cost_of_conditioning, in_u, multiple, standing
+from .stability import LARGE, WRONG, cost_of_conditioning, in_u, multiple, standing
 
-_LARGE = 10  # a term must be this large to take the blame
 _WORSE = 4  # an error must be so many times that of another run for the difference between them to be a cause
 _UNBIASED = ("nearest", "stochastic", "odd")
 
@@ -65,18 +64,16 @@ class _Inquiry:
         else:
             found = Finding("scaling", harm) if harm else self._cause()
         is_told = harm or found.blame in ("conditioning", "method") or run.status != "ok"
-        return found.after(lead).before("" if is_told else cost_of_conditioning(run, c.u))
+        return found.after(lead).before("" if is_told else cost_of_conditioning(run, c.n, c.u))
 
     def _cause(self) -> Finding:
-        c, fl = self._c, self._arguments.fl
-        if c.terms["cond_A"] > NAMED["fp64"].largest and not (
-            self._analysis.failure or is_input_overflow(self._failure)
-        ):
-            return self._too_few_bits().before("That is beyond the range of float64.")
-        wide = without_range(self._analysis, fl, c.steps)
-        if _range_matters(Outcome(c.full, self._failure), wide):
-            return self._range(wide.errors if wide else None)
-        return self._precision(c.full)
+        c, wide = self._c, without_range(self._analysis, self._arguments.fl, self._c.steps)
+        is_range = _range_matters(Outcome(c.full, self._failure), wide)
+        found = self._range(wide.errors if wide else None) if is_range else self._precision(c.full)
+        if c.terms["cond_A"] <= NAMED["fp64"].largest or found.blame == "growth" or is_input_overflow(self._failure):
+            return found
+        beyond = self._too_few_bits().before("That is beyond the range of float64.")
+        return beyond.before(f"So is bad scaling: {self._term('sigma')}." * (found.blame == "scaling"))
 
     def _in_u(self, run: Any, error: str) -> str:
         return in_u(run, error, self._c.u)
@@ -96,7 +93,7 @@ class _Inquiry:
             return ""
         forward = forward_error(self._analysis, plain.x)
         costs_digits = forward < WRONG and not run.forward <= 100 * max(forward, c.u)
-        is_worse = not c.stable and not run.omega <= (1 if plain.stable else _LARGE) * plain.omega
+        is_worse = not c.stable and not run.omega <= (1 if plain.stable else LARGE) * plain.omega
         if not (costs_digits or (is_worse and (plain.stable or run.status == "ok"))):
             return ""
         here = f", where it is {show(run.forward)} here" * (run.status == "ok")
@@ -109,9 +106,23 @@ class _Inquiry:
         return Finding("precision", f"The precision is to blame: u is {show(self._c.u)}.")
 
     def _too_few_bits(self) -> Finding:
-        if self._c.terms["cond_A"] < _LARGE:
+        if self._c.terms["cond_A"] < LARGE:
             return self._large_u()
         return Finding("conditioning", f"Conditioning is to blame: {self._term('cond_A')}.")
+
+    def _bad_scaling(self) -> Finding:
+        return Finding(
+            "scaling", f"Bad scaling is to blame: the rows of |A||x| differ in size, with {self._term('sigma')}."
+        )
+
+    def _lost_pivot(self) -> Finding:
+        """cond(A) is for the worst b. If levelling the rows gives a good x, this b does not suffer from it."""
+        c = self._c
+        if c.terms["sigma"] >= LARGE and c.scale != "solution" and not self._analysis.method.symmetric:
+            level = self._rerun(scale="solution")
+            if level.stable and level.x is not None and forward_error(self._analysis, level.x) < WRONG:
+                return self._bad_scaling()
+        return self._too_few_bits()
 
     def _range(self, wide: Solution | None) -> Finding:
         c = self._c
@@ -137,8 +148,9 @@ class _Inquiry:
         c = self._c
         if c.rounding in _UNBIASED or run is not c.full:
             return self._by_the_terms(run)
+        # Errors of one sign can add up to n times one of them. A larger gap to the nearest run is that run's luck.
         nearest = self._rerun(fl=Arithmetic(c.format, "nearest", fused=c.fused))
-        if run.status != "ok" or not run.omega > _WORSE * nearest.omega:
+        if run.status != "ok" or not _WORSE * nearest.omega < run.omega <= _WORSE * c.n * max(nearest.omega, c.u):
             return self._by_the_terms(run)
         kind = "that do not shrink with the terms" if c.rounding == "stochastic_equal" else "of one sign"
         evidence = f"errors {kind}, which add up. Rounded to nearest, {self._in_u(nearest, 'omega')}."
@@ -152,18 +164,21 @@ class _Inquiry:
             return self._by_the_model(run)
         if math.isnan(terms[suspect.term]):
             return Finding("growth", "Growth is to blame: it is infinite here.")
-        if suspect.without_pivoting and c.pivoting == "none" and run.status == "zero_pivot":
+        lacks_pivoting = suspect.without_pivoting and c.pivoting == "none" and run.status == "zero_pivot"
+        if lacks_pivoting and self._rerun(pivoting="partial").x is not None:
             return Finding("growth", suspect.without_pivoting)
         # Even without growth, ‖|L||U|‖ exceeds ‖A‖ by a factor that rises with n.
-        grows = terms[suspect.term] >= _LARGE and terms.get("growth_factor", math.inf) >= max(2, math.sqrt(c.n))
-        blamed = Finding(suspect.kind, f"{suspect.kind.capitalize()} is to blame: {self._term(suspect.term)}.")
+        grows = terms[suspect.term] >= LARGE and terms.get("growth_factor", math.inf) >= max(2, math.sqrt(c.n))
+        blamed = Finding(suspect.kind, f"{suspect.kind.capitalize()} is to blame: {self._term(suspect.term)}.").before(
+            suspect.remark
+        )
         if run.status != "ok":
-            return blamed if grows and terms[suspect.term] > terms["cond_A"] else self._too_few_bits()
+            return blamed if grows and terms[suspect.term] > terms["cond_A"] else self._lost_pivot()
         if grows and run.eta > c.threshold:
             return blamed
         if finding := self._of_the_system(run):
             return finding
-        if terms[suspect.term] >= _LARGE and run.omega <= c.worst.omega and not c.steps:
+        if terms[suspect.term] >= LARGE and run.omega <= c.worst.omega and not c.steps:
             return blamed
         return Finding(
             "accumulation",
@@ -179,8 +194,8 @@ class _Inquiry:
             lead = "Refinement converges, but has not finished."
         elif c.steps and c.terms["cond_A"] * c.u >= WRONG:
             return self._too_few_bits().after("More steps of refinement do not converge.")
-        if run.eta <= c.threshold and c.terms["sigma"] >= _LARGE:
-            return Finding("scaling", f"Scaling is to blame: {self._term('sigma')}.").after(lead)
+        if run.eta <= c.threshold and c.terms["sigma"] >= LARGE:
+            return self._bad_scaling().after(lead)
         return None
 
     def _by_the_model(self, run: Solution) -> Finding:
@@ -193,7 +208,7 @@ class _Inquiry:
         error = "eta" if run.eta > c.threshold else "omega"
         # Beyond first order, the signs of `worst` may do less harm than random ones.
         largest = max(c.worst, c.typical, key=lambda found: getattr(found, error))
-        needed = c.threshold if run.status != "ok" else getattr(run, error) / _LARGE
+        needed = c.threshold if run.status != "ok" else getattr(run, error) / LARGE
         accounts = getattr(largest, error) > c.threshold and getattr(c.typical, error) >= needed
         if run.status == "ok" and not (accounts and error == "eta") and (finding := self._of_the_system(run)):
             return finding

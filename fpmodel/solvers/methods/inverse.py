@@ -68,4 +68,5 @@ class ByInverse(Scheme):
         return Bound(eta=links["eta_gamma"], links=links, reason=reason)
 
     def suspect(self) -> Suspect:
-        return Suspect("conditioning", "gamma_Ax", "The inverse is computed without pivoting.")
+        remark = "A product with the inverse turns it into a backward error, which a solve by LU does not."
+        return Suspect("conditioning", "gamma_Ax", remark, "The inverse is computed without pivoting.")

@@ -3,6 +3,7 @@
 import json
 import pickle
 import re
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -75,9 +76,10 @@ def test_a_stable_run_has_no_cure_but_may_need_bits():
 
 
 def test_a_format_that_only_python_can_name():
-    c = fp.compare("skeel3:2^-2000", fl="fp64")
+    A = [[1, 1], [1, 1 + Fraction(1, 10**400)]]
+    c = fp.compare(A, fl="fp64")
     source = re.search(r"\((fl=.*)\)\. Then", c.advice)[1]
-    assert "--" not in c.advice and fp.compare("skeel3:2^-2000", **eval(f"dict({source})")).stable
+    assert "--" not in c.advice and fp.compare(A, **eval(f"dict({source})")).stable
 
 
 def test_no_cure_is_made_up(monkeypatch):

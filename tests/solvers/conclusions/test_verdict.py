@@ -102,3 +102,25 @@ def test_notes():
     c = fp.compare([[1, 2], [1.0001, 1]], None, "fp16")
     assert c.same_pivots is False and any("other pivots" in note for note in c.notes)
     assert fp.compare([[1, 2], [1.0001, 1]], None, "fp32").same_pivots is True
+
+
+def test_a_pivot_that_is_lost_to_bad_scaling():
+    c = compare("skeel3", "fp32")
+    assert (c.full.status, c.blame, c.cure) == ("zero_pivot", "scaling", {"scale": "solution"})
+
+
+def test_a_lucky_run_to_nearest_does_not_condemn_the_rounding():
+    A = [[-0.994, -0.779, 0.45, 1.834], [0, 0, -2.334, 0.459], [-0.899, 0, 0, 0], [-1.178, -1.153, -0.512, 0]]
+    assert fp.compare(A, [1, 0, 0, 0], fp.Arithmetic("fp32", "up")).blame == "scaling"
+
+
+def test_growth_is_blamed_beside_any_condition_number():
+    A = np.eye(5) + 1e200 * np.diag([1, 1, 0, 0], 1)
+    A[3:, 3:] = [[0, 1], [1, 1]]
+    c = fp.compare(A, [1, 0, 0, 1, 2], "fp64", pivoting="none")
+    assert c.terms["cond_A"] > 1e308 and c.cure == {"pivoting": "partial"} and c.blame == "growth"
+
+
+def test_digits_are_not_counted_for_an_unstable_run():
+    c = compare("pascal:25", "fp64")
+    assert not c.stable and "digits" not in c.verdict and f"to a forward error of {c.full.forward:.3g}" in c.verdict
