@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
+from collections.abc import Callable
 from contextvars import ContextVar
 from dataclasses import replace
 from typing import Any, Literal, TypeAlias
@@ -121,6 +122,18 @@ def stored_vector(source: FilePath) -> Any:
         with contextlib.suppress(InputError):
             return _read(f"{path}:x", hints, is_vector=True)[0]
     return _read(path, hints, is_vector=True)[0]
+
+
+def unwrapped(read: Callable[[Any], Any], source: Any, n: int) -> Any:
+    """What `read` gives, unless the source is a text file of n numbers with several on a line, as Fortran writes."""
+    if isinstance(source, str | os.PathLike) and os.path.isfile(source):
+        words = (raw := read_bytes(os.fspath(source))).split()
+        if len(words) == n > 2 and raw.isascii() and b"\0" not in raw:
+            with contextlib.suppress(InputError):
+                hints = default_hints.get()._replace(header=False)
+                if (found := content.read(b"\n".join(words), os.fspath(source), hints, is_vector=True)[0]).size == n:
+                    return found
+    return read(source)
 
 
 def as_problem(A: Any, b: Any) -> Problem:

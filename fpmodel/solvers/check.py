@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -16,20 +17,21 @@ from ..linalg.backward import System
 from ..linalg.breakdown import SingularMatrix
 from ..linalg.conditions import condition_numbers, triangles
 from ..linalg.inputs import vector
-from ..problems.load import ProblemLike, RhsLike, as_problem, stored_vector
+from ..problems.load import ProblemLike, RhsLike, as_problem, right_hand_side, stored_vector, unwrapped
 from ..report.page import Page, Shown, Table, scientific
 from ..support.conversion import Data, FilePath, NumbersLike, as_array
 from ..support.errors import InputError, InputTypeError
 from ..support.host_mode import in_default_mode
-from ..support.magnitudes import float_or_mpf, quotient, real
+from ..support.magnitudes import float_or_mpf, quotient, real, show
 from ..support.notices import each_notice_once
 from .analysis import Analysis
-from .conclusions.stability import WRONG, digits, standing, threshold
+from .conclusions.stability import LARGE, WRONG, digits, standing, threshold
 from .full_run import forward_error
 from .methods import choose
 from .scheme import SolvedSystem
 
-_PRINTED = 15  # Fewer decimal digits than this, in every entry, are a sign that x was rounded for printing.
+_PRINTED = range(3, 15)  # So many decimal digits, in every entry, are a sign that x was rounded for printing.
+_TELLING = 0.02  # An η above this is no sign that x solves anything: a random vector has about 3/√n.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -106,13 +108,14 @@ def check(A: ProblemLike, x: NumbersLike | FilePath, b: RhsLike, fl: ArithmeticL
     """
     if x is None:
         raise InputTypeError("x must be the computed solution, not None.")
-    problem = as_problem(A, b)
+    problem = as_problem(A, None)
+    n = len(problem.A)
     if b is None and problem.b is None:
         raise InputError("The right-hand side is missing, and the matrix has none of its own. Give b, or --rhs.")
-    given = stored_vector(x) if isinstance(x, str | os.PathLike) else x
-    solution = vector(given, len(problem.A), "x")
+    given = unwrapped(stored_vector, x, n) if isinstance(x, str | os.PathLike) else x
+    solution = vector(given, n, "x")
     arithmetic = _arithmetic_of(given) if fl is None else as_arithmetic(fl)
-    system = System(problem.A, vector(problem.b, len(problem.A)))
+    system = System(problem.A, vector(unwrapped(partial(right_hand_side, problem), b, n), n))
     found, most = system.residual_of(solution), threshold(system.n, arithmetic.u)
     forward, condition = _against_the_exact_solution(system, solution)
     errors = {"eta": found.eta(), "omega": found.omega(), "berr": found.berr(), "forward": forward}
@@ -129,7 +132,9 @@ def check(A: ProblemLike, x: NumbersLike | FilePath, b: RhsLike, fl: ArithmeticL
         stable_normwise=bool(found.eta() <= most),
         _name=problem.name,
     )
-    return replace(k, verdict=" ".join(filter(None, (_stability(k), _accuracy(k), _hint(k, solution, system.b)))))
+    return replace(
+        k, verdict=" ".join(filter(None, (_stability(k, found.sigma()), _accuracy(k), _hint(k, solution, system.b))))
+    )
 
 
 def _arithmetic_of(x: Any) -> Arithmetic:
@@ -155,12 +160,15 @@ def _against_the_exact_solution(system: System, x: Data) -> tuple[Any, Any]:
     return forward_error(analysis, x), analysis.ask(condition)
 
 
-def _stability(k: Check) -> str:
+def _stability(k: Check, sigma: Any) -> str:
     found = f"In {k.format.name}, x is {standing(k, k.n, k.u)}."
+    if k.stable_normwise and k.eta > _TELLING:
+        return f"{found} In so few bits the limit is wide, and a vector that solves nothing can pass it."
     if k.stable:
         return f"{found} That is what a stable solver gives."
-    if k.stable_normwise:
-        return f"{found} A sound solver with partial pivoting can give that, if the rows of |A||x| differ much in size."
+    if k.stable_normwise and sigma >= LARGE:
+        cause = f"the rows of |A||x| differ in size: σ(A,x) = {show(sigma)}"
+        return f"{found} A sound solver with partial pivoting can give that, since {cause}."
     return f"{found} That is not what a stable solver gives."
 
 
@@ -171,23 +179,24 @@ def _accuracy(k: Check) -> str:
         return "It is the exact solution."
     has = "no correct digit" if k.forward >= WRONG else f"{k.digits:.1f} correct digits"
     allows = "none" if k.allowed_digits < 1 else f"about {k.allowed_digits:.0f}"
-    return (
-        f"It has {has}. Of the format's {digits(k.u):.0f}, conditioning allows {allows}, by the estimate cond(A,x)·u."
-    )
+    held = f"The format holds {digits(k.u):.1f}, and by the estimate cond(A,x)·u, conditioning allows {allows}."
+    return f"It has {has}. {held}" + " This x is better than that." * (k.digits > max(k.allowed_digits, 0.5) + 1)
 
 
 def _hint(k: Check, x: Data, b: Data) -> str:
     """An x that was stored in another form than it was computed in looks unstable."""
-    if k.stable_normwise or x.dtype == object:
+    if k.stable or x.dtype == object:
         return ""
     if np.array_equal(x, b):
         return "x is the same vector as b. If a file holds several, choose the solution as FILE:NAME."
+    if k.stable_normwise or k.eta > _TELLING:
+        return ""
     shortest = max(len(np.format_float_scientific(abs(entry)).partition("e")[0]) - 1 for entry in x.tolist())
     narrower = [name for name in ("fp32", "fp16", "bf16") if NAMED[name].precision < k.format.precision]
     fitting = [name for name in narrower if k.eta <= threshold(k.n, NAMED[name].u)]
     for name in fitting:
         if np.array_equal(Arithmetic(name)(x), x):
             return f"Every entry of x is a number of {name}, in which η would pass. Was that its format?"
-    if shortest < _PRINTED and k.eta <= 10.0 ** (1 - shortest):
-        return f"x has at most {shortest} decimal digits. If it was rounded for printing, that alone explains its η."
+    if shortest in _PRINTED and k.eta <= 0.5 * 10.0 ** (1 - shortest):
+        return f"x has at most {shortest} decimal digits. If it was rounded for printing, that can explain its η."
     return f"Its η would pass in {fitting[0]}." if fitting else ""

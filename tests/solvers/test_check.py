@@ -104,3 +104,19 @@ def test_the_command_takes_the_format_from_the_file(cli, tmp_path, monkeypatch):
     assert found("A.npy --x x.txt --rhs b.txt") == ("fp64", False)
     assert found("A.npy --x x.txt --rhs b.txt --format fp32") == ("fp32", True)
     assert "--rhs" in cli("check", "A.npy", "--x", "x.npy", status=2) and fp.load("x.npy").A.dtype == np.float64
+
+
+def test_a_wrong_x_is_not_excused():
+    noise = fp.check("randn:200", RANDOM.standard_normal(200), "random", "bf16")
+    assert "a vector that solves nothing can pass" in noise.verdict or not noise.stable_normwise
+    for k in (noise, fp.check(np.eye(2), [1.0, 2.0], [1, 3]), fp.check("randn:200", np.ones(200), "random")):
+        assert not any(excuse in k.verdict for excuse in ("sound solver", "printing", "would pass"))
+
+
+@pytest.mark.parametrize("width", [4, 5, 12])
+def test_vectors_as_fortran_writes_them(tmp_path, width):
+    x = np.linalg.solve(A, B)
+    for name, values in (("x", x), ("b", B)):
+        lines = (" ".join(f"{v:.16E}".replace("E", "D") for v in values[i : i + width]) for i in range(0, 12, width))
+        (tmp_path / name).write_text("\n".join(lines))
+    assert fp.check(A, tmp_path / "x", tmp_path / "b").omega == fp.check(A, x, B).omega
