@@ -73,7 +73,7 @@ class _Inquiry:
         if c.terms["cond_A"] <= NAMED["fp64"].largest or found.blame == "growth" or is_input_overflow(self._failure):
             return found
         beyond = self._too_few_bits().before("That is beyond the range of float64.")
-        return beyond.before(f"So is bad scaling: {self._term('sigma')}." * (found.blame == "scaling"))
+        return beyond.before(f"Bad scaling is to blame too: {self._term('sigma')}." * (found.blame == "scaling"))
 
     def _in_u(self, run: Any, error: str) -> str:
         return in_u(run, error, self._c.u)
