@@ -1,6 +1,7 @@
 """The cure of an unstable run: remedies are tried from the cheapest on, and the first that works is told."""
 
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any, TypeAlias
 
 from ...arithmetic.fl import Arithmetic, replay
@@ -36,11 +37,8 @@ class Cure:
 
     def __init__(self, c: Comparison, system: System, arguments: Arguments, afterwards: Arithmetic) -> None:
         """`afterwards` is the arithmetic as the comparison has left it, where the user's next run will begin."""
-        self._data, self._arguments, self._afterwards = (
-            (system.A.copy(), system.b.copy()),
-            arguments,
-            replay(afterwards),
-        )
+        self._data = system.A.copy(), system.b.copy()
+        self._arguments, self._afterwards = arguments, replay(afterwards)
         self._stable, self._blame, self._forward, self._cond = c.stable, c.blame, c.full.forward, c.terms["cond_A"]
         with each_notice_once() as self._notices:
             pass
@@ -83,8 +81,9 @@ class _Search:
     def first(self, blame: str | None, most: float | None) -> tuple[Changes, Rerun, Any] | None:
         for arithmetic in self._arithmetics(blame):
             complete = not arithmetic and (blame == "growth" or self._system.n <= _QUICK)
-            if found := self._best(arithmetic, self._variants(complete), most):
-                return found
+            for variants in self._variants(complete):
+                if found := self._best(arithmetic, variants, most):
+                    return found
         return None
 
     def with_digits(self, cure: Changes) -> tuple[Changes, Rerun, Any] | None:
@@ -120,27 +119,27 @@ class _Search:
         for precision in (x for x in (bits, 2 * bits) if x <= DEFAULTS["precision"]):
             yield Format(precision) if needed < 500 else Format(precision, emax=_FAR)
 
-    def _variants(self, complete: bool) -> list[Changes]:
-        """The changes that leave the arithmetic and the steps alone. `complete` pivoting is slow."""
+    def _variants(self, complete: bool) -> tuple[list[Changes], list[Changes]]:
+        """The changes that leave the arithmetic and the steps alone: single ones, and pairs."""
         method, scale = self._given.method, self._given.scale
         stronger = _STRONGER.get(method.pivoting, ()) if method.pivots else ()
         pivotings: list[Changes] = [{"pivoting": x} for x in stronger if complete or x != "complete"]
         scales: list[Changes] = [
             {"scale": x} for x in (False, True, "solution") if x != scale and (x != "solution" or not method.symmetric)
         ]
-        variants = [*pivotings, *scales, *(x | y for x in pivotings[:1] for y in scales)]
+        singles, pairs = [{}, *pivotings, *scales], [x | y for x in pivotings[:1] for y in scales]
         if method.name == "inverse":  # LU is less work than the inverse.
-            variants = [{"method": "lu"} | x for x in [{}, *variants]]
-        return [{}, *variants]
+            return [{}, *({"method": "lu"} | x for x in singles)], [{"method": "lu"} | x for x in pairs]
+        return singles, pairs
 
     def _best(
         self, arithmetic: Changes, variants: list[Changes], most: float | None
     ) -> tuple[Changes, Rerun, Any] | None:
         """Each variant as it is, and then each with more steps. A refinement that is under way is carried on first."""
-        later = []
+        later: list[tuple[Changes, Rerun]] = []
         for variant in variants:
             changes = arithmetic | variant
-            run = self._first_stable(changes)
+            run = self._first_stable(changes, with_steps=not later)
             if run is None:
                 continue
             if run.steps > self._given.steps:
@@ -152,7 +151,7 @@ class _Search:
                 return found
         return next(filter(None, (self._confirmed(changes, run, most) for changes, run in later)), None)
 
-    def _first_stable(self, changes: Changes) -> Rerun | None:
+    def _first_stable(self, changes: Changes, with_steps: bool) -> Rerun | None:
         """A stochastic rounding has to work with the draws of a new arithmetic, and with those that come next."""
         arguments = self._given.changed(**changes)
         fl = arguments.fl
@@ -164,7 +163,7 @@ class _Search:
         self.runs += 1
         self._progress.tell(f"Seeking a cure: run {self.runs}.")
         try:
-            for run in course(self._system, arguments._replace(fl=streams[0])):
+            for run in islice(course(self._system, arguments._replace(fl=streams[0])), None if with_steps else 1):
                 others = (rerun(self._system, arguments._replace(fl=x, steps=run.steps)) for x in streams[1:])
                 # The run as it was given has failed, whatever it does with other draws.
                 if run.stable and (changes or run.steps > arguments.steps) and all(other.stable for other in others):
