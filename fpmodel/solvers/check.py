@@ -179,8 +179,8 @@ def _accuracy(k: Check) -> str:
         return "It is the exact solution."
     has = "no correct digit" if k.forward >= WRONG else f"{k.digits:.1f} correct digits"
     allows = "none" if k.allowed_digits < 1 else f"about {k.allowed_digits:.0f}"
-    held = f"The format holds {digits(k.u):.1f}, and by the estimate cond(A,x)·u, conditioning allows {allows}."
-    return f"It has {has}. {held}" + " This x is better than that." * (k.digits > max(k.allowed_digits, 0.5) + 1)
+    estimate = "by the estimate cond(A,x)·u, which is on the safe side"
+    return f"It has {has}. The format holds {digits(k.u):.1f}, and conditioning allows {allows} {estimate}."
 
 
 def _hint(k: Check, x: Data, b: Data) -> str:
