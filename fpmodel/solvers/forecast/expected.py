@@ -15,6 +15,7 @@ from ...linalg.backward import System
 from ...linalg.breakdown import Breakdown
 from ...linalg.products import multiply_add
 from ...linalg.rounded_machine import RoundedMachine
+from ...linalg.scaling import level
 from ...linalg.substitution import substitute
 from ...support.magnitudes import Magnitudes, float_or_mpf, scaled, show
 from ..analysis import Analysis
@@ -89,25 +90,28 @@ def _forecast(analysis: Analysis, fl: Arithmetic) -> Expected:
     if not errors["forward"][1] <= _FIRST_ORDER:
         reason = "The forecast expects no correct digit in x. It is made at the exact x, and may then be far off."
         excess = max(errors.pop("forward")[2], 1)
-        factor = _moved(analysis.system, size, changes.select(np.argsort(run.columns)), p)
-        low, median, high = errors["eta"]  # First order overstates so large a change, so it may not raise the median.
+        low, median, high = _moved(errors["eta"], analysis.system, size, changes.select(np.argsort(run.columns)), p)
         low /= excess if run.inverts else 1  # An inverse's η grows with the condition, which roundoff then caps.
-        errors["eta"] = [
-            float_or_mpf(x) for x in (low * min(factor, 1), median * min(factor, 1), high * max(factor, 1))
-        ]
+        errors["eta"] = [float_or_mpf(x) for x in (low, median, high)]
     return _expected(errors, _budget(squares, residuals.values.argmax(axis=0)), reason)
 
 
-def _moved(system: System, x: Magnitudes, changes: Floats, p: int) -> Any:
-    """The factor on η if x̃ lies far from x: the residual goes with ‖|A||x̃|‖, and η is relative to ‖x̃‖."""
+def _moved(eta: list[Any], system: System, x: Magnitudes, changes: Floats, p: int) -> list[Any]:
+    """The quantiles of η if x̃ lies far from x: the residual goes with ‖|A||x̃|‖, and η is relative to ‖x̃‖.
+
+    First order overstates so large a change, so it may not raise the median. At the low end, x̃ lies wholly along the
+    smallest column of A.
+    """
 
     def weight(x: Magnitudes) -> Any:
         return (system.size @ x).max() / x.max()
 
-    samples = (
-        x + Magnitudes(change, np.full(system.n, changes.exponent + 1 - p)) for change in changes.values.T[:_FEW]
-    )
-    return statistics.median_low(map(weight, samples)) / weight(x) if np.isfinite(changes.values).all() else 1
+    factor, exponents = 1, np.full(system.n, changes.exponent + 1 - p)
+    if np.isfinite(changes.values).all():
+        weights = (weight(x + Magnitudes(change, exponents)) for change in changes.values.T[:_FEW])
+        factor = statistics.median_low(weights) / weight(x)
+    lightest = scaled(0.5, level(system.size, axis=0).min()) / weight(x)
+    return [eta[0] * min(factor, lightest, 1), eta[1] * min(factor, 1), eta[2] * max(factor, 1)]
 
 
 def _expected(errors: dict[str, list[Any]], budget: dict[str, float], reason: str = "") -> Expected:

@@ -211,6 +211,15 @@ def test_an_inverse_without_a_correct_digit_has_a_wide_interval():
     assert c.expected.eta_interval[0] < c.full.eta < c.expected.eta / 10
 
 
+def test_a_ruined_x_may_lie_along_a_small_column():
+    """The nodes of this circuit differ much in how well they are connected."""
+    random = np.random.default_rng(0)
+    G = np.triu((random.random((150, 150)) < 0.03) * 10 ** random.uniform(-6, 3, (150, 150)), 1)
+    rows = fp.sweep(np.diag((G + G.T).sum(axis=1) + 1e-3) - G - G.T, range(10, 14)).rows
+    assert all(row["expected_eta_low"] < row["full_eta"] < row["expected_eta_high"] for row in rows)
+    assert min(row["full_eta"] / row["expected_eta"] for row in rows) < 0.1
+
+
 def test_the_page():
     c = fp.compare("hilbert:12", fl="fp64")
     lines = {line.split()[0]: line.split()[1:4] for line in str(c).splitlines() if line}
