@@ -56,8 +56,7 @@ class Cure:
             search = _Search(System(*self._data), self._arguments, self._afterwards, self._cond, progress)
             cure, sentences, forward = None, [], self._forward
             if not self._stable:
-                # A stable run that spoils a good x is no cure.
-                found = search.first(self._blame, most=WRONG if forward < WRONG / 10 else None)
+                found = search.first(self._blame)
                 if found is None:
                     return None, f"No cure was found in {search.runs} runs.{search.left_out}"
                 cure, run, forward = found
@@ -78,11 +77,11 @@ class _Search:
         self._progress, self.runs, self.left_out = progress, 0, ""
         self._allowance = max(_INTERPRETED, 10 * self._cost(given.fl.format))
 
-    def first(self, blame: str | None, most: float | None) -> tuple[Changes, Rerun, Any] | None:
+    def first(self, blame: str | None) -> tuple[Changes, Rerun, Any] | None:
         for arithmetic in self._arithmetics(blame):
             complete = not arithmetic and (blame == "growth" or self._system.n <= _QUICK)
             for variants in self._variants(complete):
-                if found := self._best(arithmetic, variants, most):
+                if found := self._best(arithmetic, variants, None):
                     return found
         return None
 
@@ -135,7 +134,10 @@ class _Search:
     def _best(
         self, arithmetic: Changes, variants: list[Changes], most: float | None
     ) -> tuple[Changes, Rerun, Any] | None:
-        """Each variant as it is, and then each with more steps. A refinement that is under way is carried on first."""
+        """Each variant as it is, and then each with more steps. A refinement that is under way is carried on first.
+
+        The forward error must be below `most`, if that is given.
+        """
         later: list[tuple[Changes, Rerun]] = []
         for variant in variants:
             changes = arithmetic | variant
