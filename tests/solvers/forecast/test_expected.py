@@ -58,6 +58,27 @@ def test_exact_operations_add_nothing(method, rounding):
     assert (c.full.eta, c.expected.eta, c.expected.omega_interval) == (0, 0, (0, 0))
 
 
+def test_the_budget_of_cholesky_s_method():
+    """The spacings are 2u at l = √3, u at y = 1/√3 and u/2 at x = 1/3. They reach the residual times 2lx, l and l²."""
+    squares = {"input": 0, "factorization": (2 * 2 / math.sqrt(3)) ** 2, "forward": 3, "back": 1.5**2}
+    budget = fp.compare([[3]], [1], "fp32", "cholesky").expected.budget
+    assert budget == {stage: close(x / sum(squares.values()), rel=1e-6) for stage, x in squares.items()}
+
+
+def test_the_chances_of_a_stochastic_input():
+    down, up = (abs(fp.fl(0.1, "fp16", rounding) - 0.1) for rounding in ("down", "up"))
+    found = fp.compare([[2]], [0.1], fp.Arithmetic("fp16", "stochastic")).expected
+    assert found.eta == close(MEDIAN * math.sqrt(down * up) / 0.1, rel=0.06)
+
+
+def test_a_fused_product_has_no_error():
+    """The sum cancels, so only the rounding of the product can matter."""
+    a, x = fp.fl([1.1, 1.3], "fp32")
+    A, b = [[1, a], [0, 1]], [fp.fl(a * x + 1e-3, "fp32"), x]
+    plain, fused = (fp.compare(A, b, fp.Arithmetic("fp32", fused=fused)) for fused in (False, True))
+    assert fused.full.eta < plain.full.eta / 100 and 0 < fused.expected.eta < plain.expected.eta / 100
+
+
 def test_an_absorbed_term_is_the_error():
     c = fp.compare([[1, 2.0**-40], [0, 1]], [1, 1], "fp32")
     assert c.expected.omega == close(2.0**-40, rel=1e-6) and c.full.omega == close(2.0**-40, rel=1e-6)
