@@ -179,7 +179,7 @@ def _accuracy(k: Check) -> str:
         return "It is the exact solution."
     has = "no correct digit" if k.forward >= WRONG else f"{k.digits:.1f} correct digits"
     allows = "none" if k.allowed_digits < 1 else f"about {k.allowed_digits:.0f}"
-    estimate = "by the estimate cond(A,x)·u, which is on the safe side"
+    estimate = "by the rough estimate cond(A,x)·u"
     return f"It has {has}. The format holds {digits(k.u):.1f}, and conditioning allows {allows} {estimate}."
 
 
