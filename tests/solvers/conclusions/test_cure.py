@@ -53,6 +53,11 @@ def test_random_cases_are_cured(seed):
     assert c.cure is None if c.stable else fp.compare(A, b, **given | c.cure).stable
 
 
+def test_pivoting_comes_before_scaling():
+    assert fp.compare("pascal:25", fl="fp64", scale="solution").stable
+    assert fp.compare("pascal:25", fl="fp64").cure == {"pivoting": "rook"}
+
+
 def test_scaling_comes_before_a_wider_range():
     A = np.array([[4, 1], [1, 3]]) * 1e6
     assert fp.compare(A, A.sum(axis=1), "fp16").cure == {"scale": True}
