@@ -179,6 +179,11 @@ def replay(fl: Arithmetic, format: Format | None = None) -> Arithmetic:
     return twin
 
 
+def restarted(fl: Arithmetic) -> Arithmetic:
+    """The same arithmetic at the start of its random stream."""
+    return Arithmetic(fl.format, fl.rounding, fl.seed, fl.fused)
+
+
 def as_arithmetic(spec: Any) -> Arithmetic:
     return spec if isinstance(spec, Arithmetic) else Arithmetic(spec)
 

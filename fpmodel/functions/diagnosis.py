@@ -1,12 +1,12 @@
 """A diagnosis: its steps, and its page."""
 
 import math
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
 from ..arithmetic.formats import Format
-from ..report.later import LaterField
+from ..report.later import LaterField, WithLaterFields
 from ..report.page import Page, Shown, Table, scientific
 from ..report.spelling import Spelled
 from ..support.magnitudes import show
@@ -89,7 +89,7 @@ class Share(Spelled):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Diagnosis(Shown):
+class Diagnosis(Shown, WithLaterFields):
     """What `diagnose` returns.
 
     Attributes:
@@ -142,10 +142,6 @@ class Diagnosis(Shown):
 
     def __hash__(self) -> int:
         return hash((self.format, self.steps))
-
-    def __getstate__(self) -> dict[str, Any]:
-        """The search for a cure needs the user's function, which may not pickle."""
-        return {own.name: getattr(self, own.name) for own in fields(self)}
 
     def _page(self) -> Page:
         return page(self)

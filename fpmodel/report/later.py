@@ -1,6 +1,7 @@
 """Fields of a result that are computed when they are first read."""
 
 from collections.abc import Callable
+from dataclasses import fields
 from typing import Any, Generic, NamedTuple, TypeVar
 
 T = TypeVar("T")
@@ -30,3 +31,10 @@ class LaterField(Generic[T]):
 
     def __set__(self, instance: object, value: T | Later) -> None:
         vars(instance)["_" * isinstance(value, Later) + self._name] = value
+
+
+class WithLaterFields:
+    """A dataclass that is pickled with all its fields computed. To compute them may take code that does not pickle."""
+
+    def __getstate__(self: Any) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}

@@ -1,12 +1,12 @@
 """A comparison: its rows, and its page."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..arithmetic.formats import Format
 from ..linalg.scaling import Scale
-from ..report.later import LaterField
+from ..report.later import LaterField, WithLaterFields
 from ..report.page import Page, Shown, Table, scientific
 from ..support.magnitudes import show
 from .methods import choose
@@ -39,7 +39,7 @@ _NO_FORECAST = Expected(status="no_forecast", reason="This result is from a rele
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Comparison(Shown):
+class Comparison(Shown, WithLaterFields):
     """What `compare` returns: the errors of one system in one arithmetic, the terms behind them, and what they mean.
 
     A number in it is a float, or an mpmath number if no float holds it, or NaN if there is none.
@@ -106,10 +106,6 @@ class Comparison(Shown):
     notes: tuple[str, ...] = ()
     _name: str = ""  # of the problem
     _description: Description | None = None  # Results that were pickled by the first release lack it.
-
-    def __getstate__(self) -> dict[str, Any]:
-        """The search for a cure may need a user's method, which may not pickle."""
-        return {own.name: getattr(self, own.name) for own in fields(self)}
 
     def _page(self) -> Page:
         return page(self)

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from ..arithmetic.machine import Work, copy
 from ..exact.checked import CheckedMachine, require
+from ..linalg.conditions import triangles
 from ..linalg.lu import Factors
 from ..linalg.substitution import substitute
 from ..support.conversion import Data, signs
@@ -95,14 +96,8 @@ def solved(machine: CheckedMachine, factors: Factors, B: Work, inverts: bool = F
 
 
 def _triangles(machine: CheckedMachine, factors: Factors) -> tuple[Floats, Floats]:
-    size, signs = machine.measure(factors.packed).size, machine.signs(factors.packed)
-    below = np.asfortranarray(np.tri(len(signs), k=-1, dtype=bool))
-    lower = size.select(lambda x: x * below)
-    for part in (size.values, size.exponents):
-        if part is not None:
-            part *= ~below
-    U = Floats.signed(size, signs)
-    del size
-    np.fill_diagonal(lower.values, 1.0)
+    lower, upper = (part.size for part in triangles(machine, factors))
+    signs = machine.signs(factors.packed)
+    U = Floats.signed(upper, signs)
     np.fill_diagonal(signs, 1)
     return Floats.signed(lower, signs), U

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any, TypeAlias
 
-from ...arithmetic.fl import Arithmetic, replay
+from ...arithmetic.fl import Arithmetic, replay, restarted
 from ...arithmetic.formats import NAMED, Format, fits_binary64
 from ...arithmetic.modes import MODES
 from ...linalg.backward import System
@@ -25,7 +25,7 @@ from .typed import briefly, described, flags, keywords
 
 Changes: TypeAlias = dict[str, Any]
 
-_STRONGER = {"none": ("partial", "rook", "complete"), "partial": ("rook", "complete"), "rook": ("complete",)}
+STRONGER = {"none": ("partial", "rook", "complete"), "partial": ("rook", "complete"), "rook": ("complete",)}
 _WIDER = [NAMED[name] for name in ("fp16", "fp32", "fp64", "fp128")]
 _INTERPRETED = 4e6  # the steps c - a·b that may go into formats that are not compiled: about ten seconds
 _FAR = 10**9  # an exponent that no computation reaches
@@ -121,7 +121,7 @@ class _Search:
     def _variants(self, complete: bool) -> tuple[list[Changes], list[Changes]]:
         """The changes that leave the arithmetic and the steps alone: single ones, and pairs."""
         method, scale = self._given.method, self._given.scale
-        stronger = _STRONGER.get(method.pivoting, ()) if method.pivots else ()
+        stronger = STRONGER.get(method.pivoting, ()) if method.pivots else ()
         pivotings: list[Changes] = [{"pivoting": x} for x in stronger if complete or x != "complete"]
         scales: list[Changes] = [
             {"scale": x} for x in (False, True, "solution") if x != scale and (x != "solution" or not method.symmetric)
@@ -157,7 +157,7 @@ class _Search:
         """A stochastic rounding has to work with the draws of a new arithmetic, and with those that come next."""
         arguments = self._given.changed(**changes)
         fl = arguments.fl
-        streams = [Arithmetic(fl.format, fl.rounding, fl.seed, fl.fused)]
+        streams = [restarted(fl)]
         if MODES[fl.rounding].stochastic and "fl" not in changes:
             streams.append(self._afterwards)
         if not self._can_afford(fl.format):
@@ -201,7 +201,7 @@ class _Search:
         if (fl := changes.get("fl")) is None:
             return changes
         if fl.rounding != "nearest" or fl.fused:
-            return changes | {"fl": Arithmetic(fl.format, fl.rounding, fl.seed, fl.fused)}
+            return changes | {"fl": restarted(fl)}
         return changes | {"fl": briefly(fl.format)}
 
     def told(self, changes: Changes, run: Rerun, forward: Any) -> str:

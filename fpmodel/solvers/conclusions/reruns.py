@@ -40,7 +40,6 @@ class Rerun(NamedTuple):
 
     steps: int
     x: Data | None = None
-    eta: Any = math.nan
     omega: Any = math.nan
     stable: bool = False
 
@@ -52,9 +51,8 @@ def course(system: System, arguments: Arguments) -> Iterator[Rerun]:
     try:
         found = enumerate(solutions(fl, method, system, settled(scale, fl, method, system)))
         for steps, x in itertools.islice(found, first, first + MORE_STEPS + 1):
-            residual = system.residual_of(x)
-            omega = residual.omega()
-            yield Rerun(steps, x, residual.eta(), omega, bool(omega <= most))
+            omega = system.residual_of(x).omega()
+            yield Rerun(steps, x, omega, bool(omega <= most))
             best, idle = (omega, 0) if omega < best / 2 else (best, idle + 1)
             if idle == _PATIENCE:
                 return

@@ -146,11 +146,11 @@ class _Inquiry:
     def _precision(self, run: Solution) -> Finding:
         """What is to blame for a run that fails or is unstable, with the range out of the way."""
         c = self._c
-        if c.rounding in _UNBIASED or run is not c.full:
+        if c.rounding in _UNBIASED or run is not c.full or run.status != "ok":
             return self._by_the_terms(run)
         # Errors of one sign can add up to n times one of them. A larger gap to the nearest run is that run's luck.
         nearest = self._rerun(fl=Arithmetic(c.format, "nearest", fused=c.fused))
-        if run.status != "ok" or not _WORSE * nearest.omega < run.omega <= _WORSE * c.n * max(nearest.omega, c.u):
+        if not _WORSE * nearest.omega < run.omega <= _WORSE * c.n * max(nearest.omega, c.u):
             return self._by_the_terms(run)
         kind = "that do not shrink with the terms" if c.rounding == "stochastic_equal" else "of one sign"
         evidence = f"errors {kind}, which add up. Rounded to nearest, {self._in_u(nearest, 'omega')}."

@@ -95,7 +95,7 @@ class Counter:
             if divisors[i].any():
                 # A short quotient of a long divisor, such as 1/0.1, may be short only as a float.
                 rows = X.select(i)
-                can_be_exact = is_short(divisors[i])[:, None] | (np.abs(np.frexp(rows.values)[0]) == 0.5)
+                can_be_exact = is_short(divisors[i])[:, None] | _is_power_of_two(rows.values)
                 _add(out, self._quotients(rows, w, trusted[i] & (can_be_exact | (self._bits <= _SHORT))), divisors[i])
             return out
 
@@ -185,7 +185,11 @@ def is_short(values: NDArray[np.float64]) -> NDArray[np.bool_]:
     return np.asarray(np.frexp(values)[0] * 2.0**_SHORT % 1 == 0)
 
 
+def _is_power_of_two(values: NDArray[np.float64]) -> NDArray[np.bool_]:
+    return np.asarray(np.abs(np.frexp(values)[0]) == 0.5)
+
+
 def _divisors(T: Floats) -> NDArray[np.float64]:
     """The diagonal, with 0 for a power of two, by which division is exact."""
     diagonal = T.values.diagonal()
-    return np.where(np.abs(np.frexp(diagonal)[0]) == 0.5, 0.0, diagonal)
+    return np.where(_is_power_of_two(diagonal), 0.0, diagonal)

@@ -1,4 +1,4 @@
-"""To count every rounding of a large dense elimination would take a quarter as long as the exact run. Its rows are
+"""To count every rounding of a large dense elimination would add over a quarter to a comparison. Its rows are
 much alike, so a sample of them is counted, and the others are taken to be like their neighbours in the sample."""
 
 from typing import NamedTuple, TypeAlias

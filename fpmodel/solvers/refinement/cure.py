@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from ...arithmetic.fl import Arithmetic
+from ...arithmetic.fl import Arithmetic, restarted
 from ...arithmetic.formats import NAMED
 from ...linalg.backward import System
 from ...support.host_mode import in_default_mode
@@ -12,6 +12,7 @@ from ...support.magnitudes import show
 from ...support.notices import each_notice_once
 from ...support.progress import Progress
 from ..analysis import Analysis
+from ..conclusions.cure import STRONGER
 from ..conclusions.typed import keywords
 from ..methods import choose
 from .iterations import Plan, full_course
@@ -58,9 +59,7 @@ class Cure:
         plan, rule = self._plan, self._rule
         steps = {"steps" if rule.fixed else "max_steps": _STEPS} if rule.most < _STEPS else {}
         scales = [{}, *[{"scale": True}] * (not self._scale)]
-        pivotings = [
-            {"pivoting": x} for x in {"none": ("partial", "rook"), "partial": ("rook",)}.get(self._pivoting, ())
-        ]
+        pivotings = [{"pivoting": x} for x in STRONGER.get(self._pivoting, ()) if x != "complete"]
         solvers = [{"solver": "gmres"}] * (plan.inner is None and len(self._data[0]) <= _QUICK)
         residuals = [{"residual": "fp64"}] * (plan.residual.format.precision < 53)
         factors = [{"factor": name} for name in _FORMATS if NAMED[name].precision > plan.factor.format.precision]
@@ -75,7 +74,7 @@ class Cure:
         plan, fresh = self._plan, dict[int, Arithmetic]()
 
         def start(fl: Arithmetic) -> Arithmetic:
-            return fresh.setdefault(id(fl), Arithmetic(fl.format, fl.rounding, fl.seed, fl.fused))
+            return fresh.setdefault(id(fl), restarted(fl))
 
         factor, residual = (
             Arithmetic(changes[name]) if name in changes else start(getattr(plan, name))

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
 
 from ...arithmetic.formats import Format
-from ...report.later import LaterField
+from ...report.later import LaterField, WithLaterFields
 from ...report.page import Page, Shown, Table, scientific
 from ...report.spelling import Spelled
 from ...support.conversion import FilePath
@@ -63,7 +63,7 @@ class Course(Spelled):
 
 @methods_in_default_mode
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Refinement(Shown, Course):
+class Refinement(Shown, Course, WithLaterFields):
     """What `refine` returns: the course of the full run, with that of the model beside it.
 
     Attributes:
@@ -93,9 +93,6 @@ class Refinement(Shown, Course):
     seed: int | None
     _name: str = ""  # of the problem
     _cure: LaterField[str] = LaterField("")  # in words
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {own.name: getattr(self, own.name) for own in fields(self)}
 
     def plot(self, path: FilePath | None = None, *, ax: Axes | None = None) -> Axes:
         """Draw the errors against the step, and above them the iterations of GMRES if that is the solver.
