@@ -156,6 +156,15 @@ class InterpretedRounder:
             A[k, k, 0] = self.sqrt(draw, A[k, k, 0])
         return positive
 
+    def signed_scale(self, a: Any, s: Any) -> bool:
+        column = [regular(x) for x in a[:, 0, 0]]
+        exponent = max((x.exponent() for x in column if isinstance(x, Ratio)), default=0)
+        s[0, 0, 0] = Ratio(-1 if _sign_or_special(column[0]) < 0 else 1, 1, exponent)
+        return any(x != 0 for x in column[1:])
+
+    def formed(self, Q: Any, k: int) -> None:
+        pass
+
     def order(self, A: Any, a: tuple[int, int], b: tuple[int, int]) -> int:
         return (SMALLER, EQUAL, LARGER)[1 + ratio.order(A[*a, 0], A[*b, 0])]
 

@@ -109,9 +109,8 @@ class _Kernel:
         kinds = tuple(operator.instance_class for operator in operators)
         with global_compiler_lock, _jit_enabled():
             if kinds not in self._compiled:
-                for name in self._function.__code__.co_names:
-                    if isinstance(callee := self._function.__globals__.get(name), _Kernel):
-                        callee._load(operators[: callee._leading])
+                for callee in _callees(self._function):
+                    callee._load(operators[: callee._leading])
                 dispatcher = _compile(self._function, self._name(operators), (*operators, *self._rest))
                 [result] = dispatcher.overloads.values()
                 address = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
@@ -130,6 +129,15 @@ class _Kernel:
             return context.call_conv.call_function(builder, function, signature.return_type, signature.args, values)[1]
 
         return signature, generate
+
+
+def _callees(function: Any) -> Iterator[_Kernel]:
+    """The kernels that a function calls, itself or through the inner functions of its module."""
+    for callee in map(function.__globals__.get, function.__code__.co_names):
+        if isinstance(callee, _Kernel):
+            yield callee
+        elif isinstance(callee, FunctionType) and callee.__globals__ is function.__globals__ and callee is not function:
+            yield from _callees(callee)
 
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:

@@ -4,9 +4,19 @@ A span (start, stop) stands for range(start, stop). `labels` names the rows, the
 draws. A row keeps its label when it is swapped, so an operation draws the same bits whenever and wherever it is done.
 """
 
-from ..jit import Labels, Matrix, Operator, Span, primitive, small_primitive
+import math
+
+from ..jit import Labels, Matrix, Operator, Span, inner, primitive, small_primitive
 from . import entries, tiles
 from .tiles import BREADTH, DEPTH
+
+_PHASE = 2**27  # more steps than any matrix has rows
+
+
+@inner
+def in_phase(labels: Labels, phase: int) -> Labels:
+    """An algorithm whose step meets an entry several times gives each time a phase, up to 15, with draws of its own."""
+    return labels[0], labels[1], labels[2] + phase * _PHASE
 
 
 @primitive
@@ -40,9 +50,27 @@ def divide(fl: Operator, X: Matrix, rows: Span, columns: Span, T: Matrix, k: int
 
 @primitive
 def root(fl: Operator, A: Matrix, k: int, labels: Labels) -> bool:
-    """a_kk ← fl(√a_kk) if a_kk is positive; says whether it is. Checked arithmetic lacks this step."""
+    """a_kk ← fl(√a_kk) if a_kk is positive; says whether it is. Compiled checked arithmetic lacks this step."""
     result: bool = entries.root_entry(fl, A, k, labels)
     return result
+
+
+@small_primitive
+def signed_scale(fl: Operator, a: Matrix, s: Matrix) -> bool:
+    """s ← the power of two at or below the largest |a_i| of a column, negative if a_0 is.
+
+    Says whether any entry after a_0 is other than zero. An arithmetic with no limits on its range may take s = ±1.
+    """
+    largest, has_tail = abs(a[0, 0, 0]), False
+    for i in range(1, a.shape[0]):
+        largest, has_tail = max(largest, abs(a[i, 0, 0])), has_tail or a[i, 0, 0] != 0
+    s[0, 0, 0] = math.ldexp(-0.5 if a[0, 0, 0] < 0 else 0.5, math.frexp(largest)[1])
+    return has_tail
+
+
+@small_primitive
+def formed(fl: Operator, Q: Matrix, k: int) -> None:
+    """Column k of Q is finished. This is the cut, where the model rounds it. A full run has nothing to do."""
 
 
 @small_primitive
