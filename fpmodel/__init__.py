@@ -24,13 +24,16 @@ with _default_mode():  # Constants are parsed and computed on import.
     from .linalg.breakdown import (
         Breakdown,
         LostDefiniteness,
+        LostRank,
         NotPositiveDefinite,
         NotSymmetric,
         RangeOverflow,
+        RankDeficient,
         SingularMatrix,
         ZeroPivot,
     )
     from .linalg.direct import LU, cholesky, inv, lu, matmul, solve_triangular
+    from .linalg.qr.direct import QR, qr
     from .problems import gallery
     from .problems.load import load
     from .problems.problem import Problem
@@ -48,6 +51,7 @@ with _default_mode():  # Constants are parsed and computed on import.
 
 __all__ = [
     "LU",
+    "QR",
     "Algorithm",
     "Arithmetic",
     "Array",
@@ -65,6 +69,7 @@ __all__ = [
     "InputError",
     "Iterate",
     "LostDefiniteness",
+    "LostRank",
     "Method",
     "NotPositiveDefinite",
     "NotSymmetric",
@@ -72,6 +77,7 @@ __all__ = [
     "Place",
     "Problem",
     "RangeOverflow",
+    "RankDeficient",
     "Refinement",
     "Scalar",
     "Search",
@@ -95,6 +101,7 @@ __all__ = [
     "load_sweep",
     "lu",
     "matmul",
+    "qr",
     "refine",
     "run",
     "search",

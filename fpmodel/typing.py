@@ -13,6 +13,7 @@ Attributes:
     ProblemLike: A square matrix, a `Problem`, a path, or a spec such as "hilbert:8".
     RhsLike: A right-hand side: numbers, a path, "ones", "random", or None for the problem's own.
     MethodLike: "lu", "inverse", "cholesky", or an instance of a `Method`.
+    QRMethod: "householder", "mgs", "cgs", "cgs2", "cholesky" or "cholesky2".
     Pivoting: "none", "partial", "rook" or "complete".
     Scale: True, False or "solution".
     CorrectionSolver: "lu" or "gmres".
@@ -41,6 +42,7 @@ from .functions.algorithm import Perturbation
 from .functions.diagnosis import Measure
 from .functions.run import Line
 from .linalg.lu import Pivoting
+from .linalg.qr.rounded import QRMethod
 from .linalg.scaling import Scale
 from .problems.load import ProblemLike, RhsLike
 from .solvers.methods import MethodLike
@@ -71,6 +73,7 @@ __all__ = [
     "Pivoting",
     "PlotKind",
     "ProblemLike",
+    "QRMethod",
     "RealLike",
     "RhsLike",
     "RoundingName",

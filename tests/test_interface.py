@@ -10,6 +10,7 @@ import pytest
 import fpmodel as fp
 from fpmodel.arithmetic.modes import MODES
 from fpmodel.linalg.lu import PIVOTINGS
+from fpmodel.linalg.qr.rounded import FACTORIZATIONS
 from fpmodel.solvers.methods import METHODS
 
 PUBLIC = {name: getattr(fp, name) for name in fp.__all__}
@@ -24,7 +25,7 @@ def described(thing):
 
 def test_no_parameter_is_any():
     functions = [*FUNCTIONS.values(), *(getattr(fp.gallery, name) for name in fp.gallery.__all__)]
-    for kind in (fp.Format, fp.Arithmetic, fp.Algorithm, fp.LU, fp.Refinement, fp.Sweep):
+    for kind in (fp.Format, fp.Arithmetic, fp.Algorithm, fp.LU, fp.QR, fp.Refinement, fp.Sweep):
         members = inspect.getmembers(kind, lambda member: inspect.isroutine(member) and callable(member))
         functions += [member for name, member in members if not name.startswith("_") or name == "__call__"]
     parameters = [p for f in (*functions, fp.Format, fp.Arithmetic) for p in inspect.signature(f).parameters.values()]
@@ -49,6 +50,7 @@ def test_help_says_what_each_alias_stands_for():
 
 def test_the_choices_of_a_type_are_those_that_work():
     assert set(typing.get_args(fp.typing.RoundingName)) == set(MODES)
+    assert set(typing.get_args(fp.typing.QRMethod)) == set(FACTORIZATIONS)
     assert set(typing.get_args(fp.typing.Pivoting)) == set(PIVOTINGS)
     assert set(typing.get_args(typing.get_args(fp.typing.MethodLike)[0])) == set(METHODS)
 
@@ -65,5 +67,5 @@ def test_every_type_of_result_is_exported():
     p, f, a = fp.load("hilbert:2"), fp.Algorithm(lambda x: x + 1, lambda w: w - 1), fp.array([1], 9)
     results = [p, a, a[0], fp.lu(p.A, 9), fp.backward_error(p.A, p.b, p.b), fp.compare(p, fl=9), fp.refine(p)]
     results += [fp.sweep(p, 9), f.estimate(1, 9), fp.diagnose(lambda x: x + 1 - 1, 1e-9), fp.search(abs, 1, budget=1)]
-    found = set(kinds([*results, fp.check(p, p.b, None)]))
-    assert len(found) == 23 and found <= set(PUBLIC.values())
+    found = set(kinds([*results, fp.check(p, p.b, None), fp.qr(p.A, 9)]))
+    assert len(found) == 24 and found <= set(PUBLIC.values())

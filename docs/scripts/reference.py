@@ -14,13 +14,14 @@ PAGE = Path(__file__).parents[1] / "reference.md"
 GROUPS = {
     "Rounding": "fl Arithmetic Format array Array Scalar",
     "Rounded linear algebra": "solve lu LU cholesky inv solve_triangular matmul backward_error BackwardError",
+    "Least squares": "qr QR",
     "Comparing": "compare Comparison Bound Perturbed Expected Solution Method check Check",
     "Refinement": "refine Refinement Course Iterate",
     "Sweeps": "sweep Sweep load_sweep",
     "Your own code": "run diagnose Diagnosis Place Step Exposure Share search Search Algorithm Estimate",
     "Matrices": "load Problem",
     "Errors": "InputError Breakdown RangeOverflow ZeroPivot SingularMatrix NotSymmetric NotPositiveDefinite "
-    "LostDefiniteness",
+    "LostDefiniteness LostRank RankDeficient",
 }
 MADE_BY_USERS = (fp.Arithmetic, fp.Format, fp.Algorithm)
 LIKE_NUMPY = (fp.Array, fp.Scalar)  # Their methods are those of NumPy's arrays.

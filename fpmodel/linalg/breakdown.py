@@ -42,6 +42,18 @@ class SingularMatrix(ZeroPivot):
     status = "singular"
 
 
+class LostRank(ZeroPivot):
+    """The columns as given are independent, but rounding has left nothing of one beside those before it."""
+
+    status = "lost_rank"
+
+
+class RankDeficient(SingularMatrix):
+    """The columns as given are exactly dependent."""
+
+    status = "rank_deficient"
+
+
 class NotSymmetric(Breakdown):
     """The matrix as given is not exactly symmetric."""
 
@@ -55,7 +67,7 @@ class NotPositiveDefinite(Breakdown):
 
 
 class LostDefiniteness(Breakdown):
-    """The matrix as given is positive definite, but rounding has left a pivot that is not positive."""
+    """The matrix as given, or its AᵀA, is positive definite, but rounding has left a pivot that is not positive."""
 
     status = "lost_definiteness"
 

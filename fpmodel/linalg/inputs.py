@@ -23,16 +23,32 @@ def finite_data(x: Any, name: str) -> Data:
 
 
 def square_matrix(A: Any, name: str = "A") -> Data:
+    data = _matrix(A, name, "a square matrix")
+    if data.shape[0] != data.shape[1]:
+        way_out = " Least squares problems go to lstsq, compare, sweep and check." * (data.shape[0] > data.shape[1])
+        raise InputError(f"{name} is not square: it has {data.shape[0]} rows and {data.shape[1]} columns.{way_out}")
+    return finite_data(data, name)
+
+
+def square_or_tall_matrix(A: Any) -> Data:
+    data = _matrix(A, "A", "a square or tall matrix")
+    if data.shape[0] < data.shape[1]:
+        raise InputError(
+            f"A is wide, and not square or tall: it has {data.shape[0]} rows and {data.shape[1]} columns, so its "
+            "columns cannot be independent. Was it meant to be transposed?"
+        )
+    return finite_data(data, "A")
+
+
+def _matrix(A: Any, name: str, kind: str) -> Data:
     if hasattr(A, "parameters") and hasattr(A, "b"):
         raise InputError(f"{name} is a whole problem. Pass its matrix and its right-hand side, as p.A and p.b.")
     data = as_data(A, name)
     if data.size == 0:
         raise InputError(f"{name} is empty: its shape is {data.shape}.")
     if data.ndim != 2:
-        raise InputError(f"{name} must be a square matrix with 2 dimensions, but its shape is {data.shape}.")
-    if data.shape[0] != data.shape[1]:
-        raise InputError(f"{name} is not square: it has {data.shape[0]} rows and {data.shape[1]} columns.")
-    return finite_data(data, name)
+        raise InputError(f"{name} must be {kind} with 2 dimensions, but its shape is {data.shape}.")
+    return data
 
 
 def right_hand_sides(b: Any, n: int, name: str = "b") -> Data:

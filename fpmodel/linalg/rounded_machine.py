@@ -27,13 +27,14 @@ _SECONDS_INTERPRETED = 2e-6  # for one step c - a·b, with its share of the exac
 
 
 @functools.cache
-def warn_if_slow(n: int, format: Format) -> None:
+def warn_if_slow(shape: tuple[int, ...], format: Format) -> None:
     """Say so once, before the work begins."""
-    minutes = n**3 / 3 * _SECONDS_INTERPRETED * max(1, format.precision / 1000) / 60
+    (m, n), size = shape, f"order {shape[0]}" if shape[0] == shape[1] else f"{shape[0]} by {shape[1]}"
+    minutes = (m - 2 * n / 3) * n**2 * _SECONDS_INTERPRETED * max(1, format.precision / 1000) / 60
     if not fits_binary64(format) and minutes > 0.25:
         logging.getLogger(__name__).warning(
-            "%s is wider than float64 and is not compiled: order %d will take of the order of %s minutes.",
-            *(format.name, n, show(max(1, minutes), 2)),
+            "%s is wider than float64 and is not compiled: %s will take of the order of %s minutes.",
+            *(format.name, size, show(max(1, minutes), 2)),
         )
 
 
@@ -95,7 +96,7 @@ class RoundedMachine:
 
     def enter_matrix(self, A: Data) -> Work:
         """The matrix of the system, rounded. It can be had again as `matrix`."""
-        warn_if_slow(len(A), self._format)
+        warn_if_slow(A.shape, self._format)
         self._enter_again = partial(RoundedMachine(replay(self.fl), self.trap).enter, A, "A")
         return self.enter(A, "A")
 

@@ -91,7 +91,7 @@ def compare(
         raise InputError(f"The componentwise chain is an estimate for LU, and not for {chosen.title}.")
     problem = as_problem(A, b)
     system = System(problem.A, vector(problem.b, len(problem.A)))
-    warn_if_slow(system.n, fl.format)
+    warn_if_slow(system.A.shape, fl.format)
     analysis = Analysis(system, chosen, settled(as_scale(scale), fl, chosen, system))
     arguments = Arguments(replay(fl), chosen, analysis.scale, steps)
     c = comparison(analysis, fl, steps, chain, problem.name)

@@ -103,7 +103,7 @@ class Grid:
                 self.size += size
         _check_count(self.size)
         order = max((subject.label["n"] or 0 for subject in self._subjects if not subject.is_algorithm), default=0)
-        warn_if_slow(order, max(self._lists["format"], key=lambda format: format.precision))
+        warn_if_slow((order, order), max(self._lists["format"], key=lambda format: format.precision))
 
     def _method(self, given: Any) -> str:
         name = name_of(given)
