@@ -54,7 +54,7 @@ def load(
         labels: Whether its first column is labels.
         decimal: Its decimal mark, "point" or "comma".
         triplets: Whether its rows are (i, j, value).
-        max_order: The largest order to accept, by default 10,000.
+        max_order: The largest order to accept, by default 10,000. Another shape may have as many entries.
         max_bytes: The largest file to accept once decompressed, by default 4 GiB.
 
     Returns:

@@ -7,9 +7,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from ..support.conversion import as_data, each, is_complex
-from ..support.errors import InputError, written
-from ..support.limits import check_limit
+from ..support.conversion import as_data, check_dense, each, is_complex
+from ..support.errors import InputError
 from ..support.ratio import Ratio
 
 IS_COMPLEX = "The matrix is complex, and only real matrices are supported."
@@ -33,7 +32,7 @@ class Problem:
 
 
 def check_order(name: str, *sizes: int) -> None:
-    check_limit("order", max(sizes), f"{name}, which is {' × '.join(map(written, sizes))} and would be stored dense,")
+    check_dense(name, sizes)
 
 
 def entries(array: NDArray[Any]) -> NDArray[Any]:

@@ -1,5 +1,6 @@
 """Data is taken as given: whatever a caller passes becomes an array of exactly the same numbers."""
 
+import math
 import os
 from collections.abc import Sequence
 from typing import Any, Protocol, SupportsFloat, TypeAlias
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import ratio
-from .errors import InputError, InputTypeError
+from .errors import InputError, InputTypeError, written
 from .limits import check_limit
 
 # Of float64, or of exact scalars (dtype object) if some entry is not a float64.
@@ -27,6 +28,13 @@ NumbersLike: TypeAlias = ArrayLike | RealLike | Sequence[object] | SparseMatrix
 FilePath: TypeAlias = str | os.PathLike[str]
 
 
+def check_dense(what: str, shape: Sequence[int]) -> None:
+    """A matrix of any shape may have as many entries as a square one of the largest order."""
+    order = math.isqrt(math.prod(max(int(size), 1) for size in shape) - 1) + 1
+    room = "" if set(shape) == {order} else f" with the entries of one of order {written(order)},"
+    check_limit("order", order, f"{what}, which is {' × '.join(map(written, shape))} and would be stored dense,{room}")
+
+
 def as_array(x: Any) -> NDArray[Any]:
     """x as an array, of any dtype, with no entry changed on the way."""
     if type(x) is np.ndarray:
@@ -34,7 +42,7 @@ def as_array(x: Any) -> NDArray[Any]:
     if isinstance(x, np.ndarray) and np.ma.is_masked(x):
         raise InputTypeError("A masked array has entries without a value. Fill them first, with .filled().")
     if hasattr(x, "toarray"):  # SciPy's sparse matrices
-        check_limit("order", max(x.shape), f"A sparse matrix of shape {x.shape}, which would be stored dense,")
+        check_dense("A sparse matrix", x.shape)
         x = x.toarray()
     elif (
         hasattr(x, "dtypes") and hasattr(x, "columns") and len(set(x.dtypes)) > 1

@@ -39,7 +39,7 @@ def _variable(shape: tuple[int, ...], read: Callable[[], Any]) -> Variable:
     def dense() -> MatrixAndRhs:
         if len(shape) > 2:
             raise InputError(f"The array has the shape {shape}, and is no matrix.")
-        check_order("The matrix", *shape, 1)
+        check_order("The matrix", *shape)
         array = read()
         if not hasattr(array, "tocoo"):
             array = np.asarray(array)  # A short float keeps its type, which tells `check` the format.

@@ -93,7 +93,7 @@ def _read(item: _Saved) -> MatrixAndRhs:
         raise Fault(item.line, f"{item.name} is no plain matrix, but of the type {item.type}. Save full({item.name}).")
     if not shape and item.type != "matrix":
         raise Fault(item.line, f"The rows and columns of {item.name}, a {item.type}, are not declared.")
-    check_order("The matrix", *shape, 1)
+    check_order("The matrix", *shape)
     lines = item.lines["ndims" in item.sizes :]
     values = table.without_margins(lines) if lines else np.zeros((0, 3))
     values = of_type(values, "single") if item.type.startswith("float") else values

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from ...support.errors import InputError
-from ..problem import check_order
+from ...support.limits import check_limit
 from .tables import table
 from .tables.rows import Row
 from .text import Fault
@@ -43,7 +43,7 @@ def _rows(sheet: Any, formulas: Any) -> list[Row]:
         cells = [None if cell.value is None and hasattr(cell, "row") else _text(cell.value) for cell in row]
         if any(cell != "" for cell in cells):
             values.append((line, cells))
-            check_order("The sheet", sum(map(bool, cells)) - 1, 1)
+            check_limit("order", (width := sum(map(bool, cells))) - 1, f"A sheet with a row of {width} cells")
     if any(None in cells for _, cells in values):
         (twin := formulas()).reset_dimensions()
         written = dict(enumerate(twin.iter_rows(values_only=True), 1))

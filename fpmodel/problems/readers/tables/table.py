@@ -85,7 +85,7 @@ def without_margins(lines: list[Line]) -> NDArray[Any]:
 def _numbers(body: Body, hints: Hints, has_semicolons: bool, mark: str | None = None) -> NDArray[Any]:
     rows, skip = body.rows, int(body.is_labelled)
     mark = mark or {"point": ".", "comma": ",", None: None}[hints.decimal]
-    if (width := len(rows[0].cells) - skip) != 3:  # Triplets may be many more than the order.
+    if (width := len(rows[0].cells) - skip) != 3:  # Triplets take three numbers for each entry.
         check_order("The table", len(rows), width)
     if (values := _in_bulk(body, mark, has_semicolons)) is not None:
         return values
