@@ -38,3 +38,4 @@ def gallery(json: options.Json = False) -> None:
         return
     print("\n".join(f"{spec}\n    {description}" for _, spec, description in entries))
     print("\nFor example hilbert:20, skeel3:1e-8 or randsvd:50:cond=1e6. 1/3 and 2^-53 are exact; 1e-8 is a float64.")
+    print("MxN makes a tall matrix of M rows and N columns, as in vandermonde:100x15.")

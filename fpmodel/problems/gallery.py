@@ -27,6 +27,7 @@ __all__ = [
     "hadamard",
     "hilbert",
     "kahan",
+    "lauchli",
     "pascal",
     "randn",
     "randsvd",
@@ -56,7 +57,7 @@ _log = logging.getLogger(__name__)
 
 
 def _matrix(build: Callable[_P, Any]) -> Callable[_P, Problem]:
-    """Check the order, and make a named problem of the A, or the (A, b), that the function returns."""
+    """Check the size, and make a named problem of the A, or the (A, b), that the function returns."""
     signature = inspect.signature(build)
 
     @functools.wraps(build)
@@ -64,28 +65,33 @@ def _matrix(build: Callable[_P, Any]) -> Callable[_P, Problem]:
     def problem(*args: _P.args, **options: _P.kwargs) -> Problem:
         call = signature.bind(*args, **options)
         call.apply_defaults()
-        given = call.arguments = {
-            key: x.item() if isinstance(x, np.generic) else x for key, x in call.arguments.items()
-        }
+        given = {key: x.item() if isinstance(x, np.generic) else x for key, x in call.arguments.items()}
+        if given.get("m") is None:
+            given.pop("m", None)
+        first, *others = (key for key in given if key != "m")
+        head = f"{build.__name__}:" + "x".join(written(given[key]) for key in ("m", first) if key in given)
         if "n" in given:
-            check_order(
-                f"{build.__name__}:{written(given['n'])}",
-                *[integer(f"The order of {build.__name__}", given["n"], 1)] * 2,
-            )
-            if given["n"] > _QUICK:
-                _log.warning(
-                    "Building %s of order %d may take minutes, and its analysis far longer.", build.__name__, given["n"]
-                )
-        first, *others = given
+            _check_size(build.__name__, head, given.get("m"), given["n"])
         changed = [f"{key}={written(given[key])}" for key in others if given[key] != signature.parameters[key].default]
-        made = build(*call.args)  # type: ignore[call-arg]
+        made = build(**given)  # type: ignore[call-arg]
         A, b = made if isinstance(made, tuple) else (made, None)
-        name = ":".join([build.__name__, written(given[first]), *changed])
+        name = ":".join([head, *changed])
         kept = {key: ratio.to_mpf(ratio.exact(x)) if hasattr(x, "_mpf_") else x for key, x in given.items()}
         return Problem(name, _simplest(A), None if b is None else _simplest(b), kept)
 
     cast(Any, problem).__signature__ = signature.replace(return_annotation="Problem")
     return problem
+
+
+def _check_size(name: str, spec: str, rows: Any, columns: Any) -> None:
+    n = integer(f"The {'order' if rows is None else 'number of columns'} of {name}", columns, 1)
+    m = n if rows is None else integer(f"The number of rows of {name}", rows, 1)
+    if m < n:
+        way = f"It needs at least as many rows as columns, as in {name}:{written(n)}x{written(m)}."
+        raise InputError(f"{spec} is wide: it has {written(m)} rows and {written(n)} columns. {way}")
+    check_order(spec, m, n)
+    if m * n > _QUICK**2:
+        _log.warning("Building %s may take minutes, and its analysis far longer.", spec)
 
 
 def _simplest(made: Any) -> NDArray[Any]:
@@ -167,9 +173,16 @@ def pascal(n: int) -> Any:
 
 
 @_matrix
-def vandermonde(n: int) -> Any:
-    """Powers 0 to n - 1 of the nodes 1/n, 2/n, ..., 1: totally positive and badly conditioned."""
-    return [[Fraction(i, n) ** j for j in range(n)] for i in range(1, n + 1)]
+def vandermonde(n: int, *, m: int | None = None) -> Any:
+    """Powers 0 to n - 1 of the nodes 1/n, 2/n, ..., 1, or of m equally spaced ones from 0 to 1: badly conditioned."""
+    nodes = [Fraction(i + 1, n) for i in range(n)] if m is None else [Fraction(i, max(m - 1, 1)) for i in range(m)]
+    return [[t**j for j in range(n)] for t in nodes]
+
+
+@_matrix
+def lauchli(n: int = 3, eps: RealLike = 1e-8) -> Any:
+    """A row of ones over ε times the identity, n + 1 by n: AᵀA is singular once 1 + ε² rounds to 1."""
+    return np.vstack([np.ones(n, int), _by_distance(n, [_positive("eps", eps), *[0] * (n - 1)], -1)])
 
 
 @_matrix
@@ -223,26 +236,26 @@ def wright(n: int, h: RealLike = 0.3) -> Any:
 
 
 @_matrix
-def randn(n: int, seed: int = 0) -> Any:
+def randn(n: int, seed: int = 0, *, m: int | None = None) -> Any:
     """Independent standard normal entries."""
-    return _generator(seed).standard_normal((n, n))
+    return _generator(seed).standard_normal((m or n, n))
 
 
 @_matrix
-def randsvd(n: int, cond: RealLike = 1e8, seed: int = 0, mode: int = 3) -> Any:
+def randsvd(n: int, cond: RealLike = 1e8, seed: int = 0, mode: int = 3, *, m: int | None = None) -> Any:
     """Singular values from 1 to 1/cond, by mode: 1 one large, 2 one small, 3 geometric, 4 arithmetic, 5 random."""
     if isinstance(mode, bool) or not isinstance(mode, int) or mode not in _MODES:
         modes = ", ".join(f"{number} ({meaning})" for number, meaning in _MODES.items())
         raise InputError(f"randsvd has no mode {written(mode)}. Choose from {modes}.")
     random, smallest = _generator(seed), _smallest(cond)
-    U, V = _orthogonal(n, random), _orthogonal(n, random)  # drawn first, so that all modes share them
+    U, V = _orthonormal(m or n, n, random), _orthonormal(n, n, random)  # drawn first, so that all modes share them
     return np.einsum("ik,jk->ij", U * _singular_values(n, smallest, mode, random), V)
 
 
 @_matrix
 def spd(n: int, cond: RealLike = 100, seed: int = 0) -> Any:
     """Random and positive definite, with eigenvalues that fall geometrically from 1 to 1/cond."""
-    Q = _orthogonal(n, _generator(seed))
+    Q = _orthonormal(n, n, _generator(seed))
     A = np.einsum("ik,jk->ij", Q * np.geomspace(1, _smallest(cond), n), Q)
     return np.tril(A) + np.tril(A, -1).T
 
@@ -268,11 +281,11 @@ def _singular_values(n: int, smallest: float, mode: int, random: np.random.Gener
     return values
 
 
-def _orthogonal(n: int, random: np.random.Generator) -> NDArray[np.float64]:
-    """A uniformly random orthogonal matrix, from reflections. LAPACK's last bits would depend on its threads."""
-    Q = np.eye(n)
+def _orthonormal(m: int, n: int, random: np.random.Generator) -> NDArray[np.float64]:
+    """n uniformly random orthonormal columns, from reflections. LAPACK's last bits would depend on its threads."""
+    Q = np.eye(m, n)
     for k in reversed(range(n)):
-        v = random.standard_normal(n - k)
+        v = random.standard_normal(m - k)
         sign = math.copysign(1, v[0])
         v[0] += sign * math.hypot(*v)
         Q[k:, k:] -= np.outer(v * (2 / math.hypot(*v) ** 2), np.einsum("i,ij->j", v, Q[k:, k:]))
