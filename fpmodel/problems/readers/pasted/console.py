@@ -133,6 +133,13 @@ def _is_table(part: _Part) -> bool:
     return len(part.lines) > 1 and not (_is_title(last := part.lines[-1][1]) or re.search(r"[=(]", last))
 
 
+def _is_bare_and_tall(part: _Part) -> bool:
+    """Has it only numbers between spaces, in more rows than columns?"""
+    rows = [text.split() for _, text in part.lines]
+    is_even = len(rows) > len(rows[0]) and len(set(map(len, rows))) == 1
+    return is_even and not any(is_text(word) or "," in word or ";" in word for row in rows for word in row)
+
+
 def _is_only_code(part: _Part) -> bool:
     """As A = hilb(3) is."""
     return all(re.match(rf"{ASSIGNMENT}|\s*+{NAME}\(.*\);?\s*+$", text) for _, text in part.lines)
@@ -214,6 +221,8 @@ class _Transcript:
         hints, first = self._hints, re.findall(r"[^\s,;|]+", part.lines[0][1])
         if part.name and hints.header and not counts(first):  # The name is the header that was meant.
             hints = hints._replace(header=None)
+        if part.name and not self._is_vector and _is_bare_and_tall(part):  # MATLAB and Octave print no margins.
+            hints = hints._replace(header=hints.header or False, labels=hints.labels or False)
         line, A = part.lines[0][0], display.parse(part.lines)
         if A is not None:
             return self._add(line, name, self._arranged(line, name, (A, None)))

@@ -4,10 +4,8 @@ import re
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-import numpy as np
 from numpy.typing import NDArray
 
-from ..coordinates import are_indices
 from ..text import Fault
 from ..variables import Hints
 from .rows import Row, counts, is_text
@@ -24,7 +22,6 @@ _FORMULA = re.compile(
     r"[+-]?(\w+\.)?(pi|eps|π|(sqrt|exp|log|sin|cos|tan)\(\s*+[+-]?([\d.]|pi).*)([*/^].*)?"
     r"|[+-]?[$€£][\d.,]++|\(\d++[.,]\d++\)|-?[¼-¾⅐-⅞]"
 )
-_INDEX_NAMES = re.compile(r"(i j|r c|rows? col(umn)?s?|row.?(i\w*|num\w*|no) col\w*.?\w*) .+", re.IGNORECASE)
 
 
 class Body(NamedTuple):
@@ -60,9 +57,9 @@ def body_of(rows: list[Row], hints: Hints, is_vector: bool) -> Body:
         check_title(row.line, " ".join(row.cells))
     if not (rows := rows[start:]):
         raise Fault(1, NO_NUMBERS)
-    is_labelled = hints.labels
+    is_labelled = False if is_vector and width == 1 else hints.labels  # The option was meant for the matrix.
     if is_labelled is None:
-        is_labelled = _has_labels(rows, heading, above[-1].text[:1] if above else "", hints, is_vector)
+        is_labelled = _has_labels(rows, heading, above[-1].text if above else "", hints, is_vector)
     if hints.header is None and heading is None and not hints.triplets:
         _refuse_numbered_columns(rows, width, hints, is_labelled)
     if is_labelled and len(rows[0].cells) < 2:
@@ -70,16 +67,26 @@ def body_of(rows: list[Row], hints: Hints, is_vector: bool) -> Body:
     return Body(rows, is_labelled, heading)
 
 
+def is_column_names(heading: list[str], width: int) -> bool:
+    """Has it a name for each column, but perhaps for the labels? Else it is a title."""
+    return len(heading) >= width - 1 and (len(heading) > 1 or width == 1)
+
+
+def _is_title(cells: list[str], width: int) -> bool:
+    """Mere words, too few to be a header or a row."""
+    return all(map(is_text, cells)) and _is_heading(cells, width) and not is_column_names(cells, width)
+
+
 def _header(rows: list[Row], width: int, hints: Hints) -> tuple[int, list[str] | None]:
     """How many rows stand above the numbers, and the last of them."""
     start, heading = 0, None
     if hints.header is False:
-        return start, heading
+        return next((i for i, row in enumerate(rows) if not _is_title(row.cells, width)), len(rows)), heading
     while start < len(rows) and _is_heading(rows[start].cells, width):
         start, heading = start + 1, rows[start].cells
     if start < len(rows):
         (corner, *cells), below = rows[start].cells, [row.first for row in rows[start + 1 :]]
-        is_named = heading is not None and len(heading) >= width - 1 and (len(heading) > 1 or width == 1)
+        is_named = heading is not None and is_column_names(heading, width)
         has_corner = (not corner or (is_text(corner) and counts(below))) and (counts(cells) or cells == ["0"])
         lacks_corner = len(cells) == width - 2 and counts([corner, *cells]) and counts(below)  # as pandas prints
         if has_corner or lacks_corner or (hints.header and not is_named):
@@ -87,21 +94,24 @@ def _header(rows: list[Row], width: int, hints: Hints) -> tuple[int, list[str] |
     return start, heading
 
 
-def _has_labels(rows: list[Row], heading: list[str] | None, lead: str, hints: Hints, is_vector: bool) -> bool:
-    """`lead` is the first character of the heading's line."""
+def _has_labels(rows: list[Row], heading: list[str] | None, text: str, hints: Hints, is_vector: bool) -> bool:
+    """`text` is the line of the heading."""
     first, width = [row.first for row in rows], len(rows[-1].cells)
     if width < 2 or not all(first):
         return False
     if (heading and not heading[0]) or all(is_text(cell) and not _FORMULA.fullmatch(cell) for cell in first):
         return True
     # A header that is one name short has none for the labels, but a title may have as many words by chance.
-    # pandas and R indent such a header, or quote it.
+    # pandas and R indent such a header to end where the rows do, or quote it as they do the labels.
     is_short = heading is not None and len(heading) == width - 1 > 1
     if hints.triplets:
         return False
-    if is_short and counts(first) and (len(rows) != width or counts(heading or []) or lead in ' "'):
+    is_printed = (text[:1] == " " and len(text) == len(rows[0].text)) or text[:1] == rows[0].text[:1] == '"'
+    is_header = len(rows) < width or counts(heading or []) or (text[:1] in ' "' if len(rows) == width else is_printed)
+    if is_short and counts(first) and is_header:
         return True
-    is_index = is_short and len(rows) == width - 1 == len(set(filter(str.isdigit, first)))
+    numbers = list(filter(str.isdigit, first))
+    is_index = is_short and (len(rows) == width - 1 == len(set(numbers)) or (is_printed and numbers == first))
     if is_index or (counts(first) and (is_short or width == (2 if is_vector else len(rows) + 1))):
         way = "Say --labels or --no-labels" + ", or --decimal comma if it is one column" * is_vector
         raise Fault(rows[0].line, f"The first column may be row numbers. {way}.")
@@ -121,7 +131,8 @@ def _refuse_numbered_columns(rows: list[Row], width: int, hints: Hints, is_label
     if not is_doubtful or hints.labels is False or _plain(corner) not in ("0", "nan", str(len(cells))):
         return
     if counts(list(map(_plain, cells))) and counts([_plain(row.first) for row in rows[1:]]):
-        way = "Say --header --labels if they do, and --no-header if they are entries."
+        entries = "--no-header" + " --no-labels" * (len(rows) > width)
+        way = f"Say --header --labels if they do, and {entries} if they are entries."
         raise Fault(rows[0].line, f"The first row and the first column may number the others. {way}")
 
 
@@ -131,19 +142,6 @@ def _plain(cell: str) -> str:
         return f"{float(cell.replace(',', '.')):.17g}"
     except ValueError:
         return cell
-
-
-def refuse_triplets(values: NDArray[Any], body: Body) -> None:
-    """Could the rows be (i, j, value)? Three of them are a matrix, unless their header says otherwise."""
-    if values.shape[1] != 3 or not are_indices(indices := values[:, :2]):
-        return
-    has_diagonal = (indices[:, 0] == indices[:, 1]).sum() > 1
-    is_likely = len(values) not in (1, 3) and (
-        has_diagonal or indices.max() <= len(values) or not are_indices(np.abs(values[:, 2]))
-    )
-    if is_likely or has_size_line(values) or _INDEX_NAMES.fullmatch(" ".join(body.heading or []).strip()):
-        reason = "The rows may be triplets of a row, a column and a value. Say --triplets or --no-triplets."
-        raise Fault(body.rows[0].line, reason)
 
 
 def has_size_line(values: NDArray[Any]) -> bool:

@@ -13,7 +13,7 @@ from ..coordinates import from_triplets
 from ..numbers import entry, matrix_of
 from ..text import Fault, in_line
 from ..variables import Hints, MatrixAndRhs
-from . import margins
+from . import doubts, margins
 from .margins import Body
 from .rows import Line, Row, is_text, split
 
@@ -26,7 +26,7 @@ def parse(lines: list[Line], hints: Hints, is_vector: bool) -> MatrixAndRhs:
         if all("|" not in text.strip().strip("|") for _, text in lines):  # Bars that only frame the matrix.
             lines = [(number, text.replace("|", " ")) for number, text in lines]
         elif sides := _beside_a_bar(lines):
-            A, b = _table(sides[0], hints, False), _table(sides[1], hints._replace(labels=False), True)
+            A, b = _table(sides[0], hints, False, has_rhs=True), _table(sides[1], hints._replace(labels=False), True)
             if len(A) != len(b):
                 raise Fault(lines[0][0], f"There are {len(A)} rows before the bar, and {len(b)} behind it.")
             return A, b
@@ -51,20 +51,24 @@ def _is_one_number(cell: str) -> bool:
     return not cell
 
 
-def _table(lines: list[Line], hints: Hints, is_vector: bool) -> NDArray[Any]:
+def _table(lines: list[Line], hints: Hints, is_vector: bool, has_rhs: bool = False) -> NDArray[Any]:
     has_semicolons = any(";" in text for _, text in lines)
-    return from_rows(split(lines, hints, is_vector), hints, is_vector, has_semicolons)
+    return from_rows(split(lines, hints, is_vector), hints, is_vector, has_semicolons, has_rhs)
 
 
-def from_rows(rows: list[Row], hints: Hints, is_vector: bool, has_semicolons: bool = False) -> NDArray[Any]:
+def from_rows(
+    rows: list[Row], hints: Hints, is_vector: bool, has_semicolons: bool = False, has_rhs: bool = False
+) -> NDArray[Any]:
     hints = hints._replace(triplets=False) if is_vector else hints
     body = margins.body_of(rows, hints, is_vector)
     values = _numbers(body, hints, has_semicolons)
     if hints.triplets:
         return of_triplets(values, body.rows[0].line, hints)
-    if hints.triplets is None:
-        margins.refuse_triplets(values, body)
+    if not is_vector:
+        doubts.settle(values, body, hints)
     check_order("The table", *values.shape)
+    if not (is_vector or has_rhs):
+        doubts.warn_of_right_hand_side(values, body)
     return values
 
 
