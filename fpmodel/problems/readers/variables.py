@@ -36,10 +36,12 @@ Variables: TypeAlias = dict[str, Variable]
 
 
 def system_of(variables: Variables, wanted: str | None, is_vector: bool) -> MatrixAndRhs:
-    """The chosen array, and beside a matrix named A, the vector named b."""
+    """The chosen array, and beside a matrix named A, the vector named b; or y, beside a tall X."""
     name = _choose(variables, wanted, is_vector)
     partner = name.removesuffix("A") + "b" if name.rpartition(".")[2] == "A" else None
     A, b = variables[name].read()
+    if name == "X" and b is None and "y" in variables and A.ndim == 2 and len(A) > A.shape[1]:
+        partner = "y" if variables["y"].shape in ((len(A),), (len(A), 1), (1, len(A))) else None
     if partner in variables:
         if b is not None:
             raise InputError(f"{name} has a right-hand side behind its bar, and {partner} is another.")
@@ -59,9 +61,9 @@ def _choose(variables: Variables, wanted: str | None, is_vector: bool) -> str:
     for name in ("Problem.b", "b") if is_vector else ("Problem.A",):
         if name in variables:
             return name
-    if len(fitting) > 1 and fitting != ["A", "b"]:
+    if len(fitting) > 1 and sorted(fitting) != ["A", "b"]:
         raise several(fitting, is_vector)
-    return fitting[0]
+    return min(fitting)
 
 
 def several(names: list[str], is_vector: bool) -> InputError:

@@ -1,6 +1,9 @@
 """Tall matrices, from every kind of file. What is in doubt is refused, and is read with the options that are named."""
 
+import zipfile
+
 import numpy as np
+import openpyxl
 import pandas
 import pytest
 import scipy.io
@@ -76,6 +79,33 @@ def test_text(load, text, caplog):
     problem = load(text)
     assert np.array_equal(problem.A, A) and not caplog.text
     assert np.array_equal(problem.b, B) if text in SYSTEMS else problem.b is None
+
+
+@pytest.mark.parametrize("matrix", [A, A[:, :1]])
+def test_files_of_several_arrays(tmp_path, matrix):
+    np.savez(tmp_path / "a.npz", b=B, A=matrix)
+    scipy.io.savemat(tmp_path / "a.mat", {"b": B, "A": matrix})
+    scipy.io.savemat(tmp_path / "b.mat", {"Problem": {"A": scipy.sparse.csc_array(matrix), "b": B[:, None]}})
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as folder:
+        for name, x in (("m.mtx", scipy.sparse.coo_array(matrix)), ("m_b.mtx", B[:, None])):
+            with folder.open(name, "w") as file:
+                scipy.io.mmwrite(file, x)
+    book = openpyxl.Workbook()
+    for title, rows in (("b", [["load"], *B[:, None].tolist()]), ("A", matrix.tolist())):
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(tmp_path / "a.xlsx")
+    for path in tmp_path.iterdir():
+        problem = fp.load(path)
+        assert np.array_equal(problem.A, matrix) and np.array_equal(problem.b, B), path.name
+
+
+def test_y_belongs_to_a_tall_x_of_its_length(tmp_path):
+    for X, y, expected in ((A, B, B), (A, B[:, None], B), (A, B[:2], None), (A[:2], B[:2], None)):
+        np.savez(tmp_path / "a.npz", X=X, y=y)
+        problem = fp.load(tmp_path / "a.npz")
+        assert np.array_equal(problem.A, X) and np.array_equal(problem.b, expected)
 
 
 @pytest.mark.parametrize(
