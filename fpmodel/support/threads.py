@@ -1,14 +1,16 @@
 """A thread pool for kernels that free the GIL. Unlike numba's own threading layers, it is thread-safe and fork-safe."""
 
+import contextlib
 import functools
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
 from .errors import InputError
+from .forks import Lock, cached_property
 from .host_mode import in_default_mode
 
 T = TypeVar("T")
@@ -65,6 +67,39 @@ def run_all(tasks: Iterable[Callable[[], T]], parallel: bool = True) -> list[T]:
     for future in started:
         future.result()
     return results
+
+
+class _SerialBlas:
+    """While any thread is inside `with serial_blas()`, BLAS and LAPACK keep to the thread that calls them.
+
+    Their own threads spin long after each call, which starves ours, and their number changes the last bits.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._limit = Lock(), 0, contextlib.ExitStack()
+
+    @cached_property
+    def _libraries(self) -> Any:
+        import threadpoolctl
+
+        return threadpoolctl.ThreadpoolController()
+
+    @contextlib.contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self._lock.current:
+            if not self._users:
+                self._limit.enter_context(self._libraries.limit(limits=1, user_api="blas"))
+            self._users += 1
+        try:
+            yield
+        finally:
+            with self._lock.current:
+                self._users -= 1
+                if not self._users:
+                    self._limit.close()
+
+
+serial_blas = _SerialBlas()
 
 
 def spans(start: int, stop: int, length: int) -> list[tuple[int, int]]:
