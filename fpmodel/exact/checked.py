@@ -104,12 +104,12 @@ class CheckedMachine(ABC):
     def ones(self, rows: int, columns: int) -> Work:
         return self.load(np.ones((rows, columns)))
 
-    def add(self, X: Work, W: Work) -> None:
+    def add(self, X: Work, W: Work, sign: float = PLUS) -> None:
         from fpmodel_kernels.update.primitives import update
 
         one, labels = self.ones(1, 1), labels_of(X)
         for j in range(X.shape[1]):
-            update(self.operator(), X[:, j:], W[:, j:], one, (0, len(X)), (0, 1), (0, 1), PLUS, labels)
+            update(self.operator(), X[:, j:], W[:, j:], one, (0, len(X)), (0, 1), (0, 1), sign, labels)
 
     def overflowed(self, W: Work) -> bool:
         return False  # An overflow spoils the error estimate, and is seen there.

@@ -108,7 +108,7 @@ class Multiword(CheckedMachine):
         return 2.0**exponent, self._centred(self.residue(2.0**exponent))
 
     def roots(self, W: Work) -> Work:
-        result, fl = allocate(*W.shape), InterpretedRounder(Format(self.bits + 10), "nearest")
+        result, fl = allocate(*W.shape), _to_nearest(self.bits + 10)
         for i, entry in enumerate(W[:, 0]):
             value, error, residue = self.enclosure(entry)
             require(error, float(value))
@@ -170,6 +170,11 @@ class Multiword(CheckedMachine):
 
 def _chunks(W: Work) -> list[slice]:
     return [slice(*span) for span in spans(0, W.shape[1], max(1, _CHUNK // len(W)))]
+
+
+@functools.cache
+def _to_nearest(bits: int) -> InterpretedRounder:
+    return InterpretedRounder(Format(bits), "nearest")
 
 
 @functools.cache

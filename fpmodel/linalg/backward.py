@@ -13,7 +13,7 @@ from ..support.forks import cached_property
 from ..support.host_mode import in_default_mode
 from ..support.magnitudes import Magnitudes, float_or_mpf, quotient, real, symmetric_two_norm
 from .inputs import square_matrix, vector
-from .products import residual
+from .products import product, residual
 
 
 @dataclass(frozen=True)
@@ -34,13 +34,27 @@ class BackwardError:
 class System:
     """Ax = b, exactly as given."""
 
+    deciding_error = "omega"  # the backward error by which a solution counts as stable
+
     def __init__(self, A: Data, b: Data) -> None:
-        self.A, self.b, self.n = A, b, len(A)
+        self.A, self.b, (self.m, self.n) = A, b, A.shape
+        self.is_tall = self.m > self.n
         self.size, self.size_of_b = Magnitudes.of(A), Magnitudes.of(b)
         self.row_sums = self.size.row_sums()
         self.norm = self.row_sums.max()
         self.matrix = Shared(lambda machine: machine.load(A))
         self.rhs = Shared(lambda machine: machine.load(b[:, None]))
+        self.transposed = At = Shared(lambda machine: machine.load(A.T))
+        self.gram = Shared(lambda machine: product(machine, At.on(machine), At.on(machine).transpose(1, 0, 2)))
+
+    @cached_property
+    def column_norms(self) -> Magnitudes:
+        """In the 2-norm."""
+        return (self.size * self.size).select(lambda x: x.T).row_sums().roots()
+
+    @cached_property
+    def frobenius_norm(self) -> Any:
+        return self.column_norms.length()
 
     @cached_property
     def two_norm(self) -> Any:

@@ -48,7 +48,7 @@ class RoundedMachine:
     negligible_pivot = NONE
 
     def __init__(self, fl: Any, trap: bool | None = None, examine: bool = False) -> None:
-        self.fl, self._examine = as_arithmetic(fl), examine
+        self.fl, self.examines = as_arithmetic(fl), examine
         self._format, self.compiled = self.fl.format, fits_binary64(self.fl.format)
         self.trap = self._format.overflow != "saturate" if trap is None else trap
 
@@ -118,7 +118,7 @@ class RoundedMachine:
                 raise needs_pivoting(k) from None
             reason = f"Pivot {k + 1} of {len(A)} comes out as zero in {name}, although A is not singular."
             raise ZeroPivot(reason, k) from None
-        if self._examine:
+        if self.examines:
             self.negligible_pivot = negligible_pivot(factors.packed, self.fl)
         return factors
 
@@ -134,7 +134,7 @@ class RoundedMachine:
             k, name = failure.index, self._format.name
             reason = f"Pivot {k + 1} of {len(A)} is not positive in {name}, although A is positive definite."
             raise LostDefiniteness(reason, k) from None
-        if self._examine:
+        if self.examines:
             self.negligible_pivot = negligible_pivot(factors.lower, self.fl, is_cholesky=True)
         return factors
 

@@ -118,6 +118,10 @@ class Magnitudes:
             result.exponents[redo] = tops
         return result
 
+    def roots(self) -> "Magnitudes":
+        fractions, exponents = self._normal()
+        return Magnitudes(np.sqrt(fractions * (1 + exponents % 2)), exponents // 2)
+
     def row_sums(self) -> "Magnitudes":
         return self @ Magnitudes.ones(self.values.shape[1])
 

@@ -43,17 +43,21 @@ def normal_equations(machine: Machine, At: Work, G: Work | None = None, name: st
     except RangeOverflow as failure:
         raise RangeOverflow(f"Cholesky's factor of {name}", failure.index) from None
     except LostDefiniteness as failure:
-        k = failure.index or 0
-        reason = f"The Gram matrix {name} is no longer positive definite: pivot {k + 1} of {len(G)} is not positive"
-        raise LostDefiniteness(reason, k) from None
+        raise lost_definiteness(name, failure.index or 0, len(G)) from None
     return NormalEquations(At, triangles, upper_triangle(machine, triangles.upper))
+
+
+def lost_definiteness(name: str, k: int, n: int) -> LostDefiniteness:
+    return LostDefiniteness(
+        f"The Gram matrix {name} is no longer positive definite: pivot {k + 1} of {n} is not positive", k
+    )
 
 
 def cholesky_twice(machine: Machine, At: Work, gram: Callable[[Machine, Work], Work] = gram) -> Basis:
     """A = Q₁R₁ and Q₁ = QR₂, so R = R₂R₁."""
     first = normal_equations(machine, At, gram(machine, At))
     Qt = first.Qt(machine)
-    second = normal_equations(machine, Qt, gram(machine, Qt), "Q₁ᵀQ₁ of the second pass")
+    second = normal_equations(machine, Qt, gram(machine, Qt), "Q₁ᵀQ₁")
     R = upper_triangle(machine, product(machine, second.R, first.R))
     if machine.overflowed(R):
         raise RangeOverflow("R")

@@ -48,6 +48,8 @@ class RoundedQR:
             for k in np.flatnonzero(self.factors.R[:, :, 0].diagonal() == 0)[:1].tolist():
                 raise LostRank(f"Nothing is left of column {k + 1} beside the columns before it", k)
         self.rows, self._fl, self._trap = len(A), replay(machine.fl), machine.trap
+        if machine.examines and (column := self._doubtful_column) is not None:
+            machine.negligible_pivot = column
 
     def Qt(self) -> Work:
         machine = RoundedMachine(replay(self._fl), self._trap)
