@@ -1,8 +1,8 @@
 """Understand roundoff: round one intermediate of an algorithm, or every operation, and compare.
 
-`fl` and `array` round your numbers. `compare`, `refine` and `sweep` study linear solvers, and `check` judges a
-solution from elsewhere. `run`, `diagnose` and `Algorithm` study your own NumPy code. `help` on any of them says what it
-takes and what it returns.
+`fl` and `array` round your numbers. `compare`, `refine` and `sweep` study linear systems and least squares, and
+`check` judges a solution from elsewhere. `run`, `diagnose` and `Algorithm` study your own NumPy code. `help` on any of
+them says what it takes and what it returns.
 """
 
 from ._moved import keep_old_addresses as _keep_old_addresses
@@ -44,7 +44,7 @@ with _default_mode():  # Constants are parsed and computed on import.
     from .solvers.refinement.history import Course, Iterate, Refinement
     from .solvers.refinement.refine import refine
     from .solvers.results import Bound, Expected, Perturbed, Solution
-    from .solvers.solve import solve
+    from .solvers.solve import lstsq, solve
     from .studies.sweep.driver import sweep
     from .studies.sweep.result import Sweep, load_sweep
     from .support.errors import InputError
@@ -99,6 +99,7 @@ __all__ = [
     "inv",
     "load",
     "load_sweep",
+    "lstsq",
     "lu",
     "matmul",
     "qr",

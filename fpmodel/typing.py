@@ -10,9 +10,10 @@ Attributes:
         "stochastic_equal".
     OverflowPolicy: "inf", "saturate" or "nan".
     Summation: "recursive", "pairwise", "compensated" or "numpy".
-    ProblemLike: A square matrix, a `Problem`, a path, or a spec such as "hilbert:8".
+    ProblemLike: A matrix, a `Problem`, a path, or a spec such as "hilbert:8".
     RhsLike: A right-hand side: numbers, a path, "ones", "random", or None for the problem's own.
-    MethodLike: "lu", "inverse", "cholesky", or an instance of a `Method`.
+    LeastSquaresMethod: "qr", "mgs", "cgs", "cgs2", "normal" or "cholesky2".
+    MethodLike: "lu", "inverse", "cholesky", a `LeastSquaresMethod`, or an instance of a `Method`.
     QRMethod: "householder", "mgs", "cgs", "cgs2", "cholesky" or "cholesky2".
     Pivoting: "none", "partial", "rook" or "complete".
     Scale: True, False or "solution".
@@ -25,7 +26,7 @@ Attributes:
     Perturbation: "round", "random" or "worst".
     SubjectLike: What a sweep runs on: a `ProblemLike`, a pair (A, b), or a pair (`Algorithm`, x) or (function, x).
     OneOrMore: `OneOrMore[T]` is one T, or any iterable of them.
-    ErrorName: "eta", "omega" or "forward".
+    ErrorName: "eta", "omega", "forward" or "orthogonality".
     PlotKind: "u", "parameter" or "predicted".
     SeriesColumn: "problem", "method", "pivoting", "cut", "steps", "rounding" or "format".
     RowName: A row of a comparison: "bound", "worst", "typical", "model", "expected" or "full".
@@ -45,7 +46,7 @@ from .linalg.lu import Pivoting
 from .linalg.qr.rounded import QRMethod
 from .linalg.scaling import Scale
 from .problems.load import ProblemLike, RhsLike
-from .solvers.methods import MethodLike
+from .solvers.methods import LeastSquaresMethod, MethodLike
 from .solvers.refinement.refine import CorrectionSolver
 from .studies.sweep.answers import ErrorName
 from .studies.sweep.grid import OneOrMore
@@ -63,6 +64,7 @@ __all__ = [
     "Float64Calls",
     "FormatLike",
     "Inputs",
+    "LeastSquaresMethod",
     "Line",
     "Measure",
     "MethodLike",

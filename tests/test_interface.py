@@ -11,7 +11,7 @@ import fpmodel as fp
 from fpmodel.arithmetic.modes import MODES
 from fpmodel.linalg.lu import PIVOTINGS
 from fpmodel.linalg.qr.rounded import FACTORIZATIONS
-from fpmodel.solvers.methods import METHODS
+from fpmodel.solvers.methods import LEAST_SQUARES_METHODS, METHODS
 
 PUBLIC = {name: getattr(fp, name) for name in fp.__all__}
 FUNCTIONS = {name: thing for name, thing in PUBLIC.items() if inspect.isfunction(thing)}
@@ -53,6 +53,7 @@ def test_the_choices_of_a_type_are_those_that_work():
     assert set(typing.get_args(fp.typing.QRMethod)) == set(FACTORIZATIONS)
     assert set(typing.get_args(fp.typing.Pivoting)) == set(PIVOTINGS)
     assert set(typing.get_args(typing.get_args(fp.typing.MethodLike)[0])) == set(METHODS)
+    assert list(typing.get_args(fp.typing.LeastSquaresMethod)) == LEAST_SQUARES_METHODS
 
 
 def test_every_type_of_result_is_exported():

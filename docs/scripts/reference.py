@@ -14,7 +14,7 @@ PAGE = Path(__file__).parents[1] / "reference.md"
 GROUPS = {
     "Rounding": "fl Arithmetic Format array Array Scalar",
     "Rounded linear algebra": "solve lu LU cholesky inv solve_triangular matmul backward_error BackwardError",
-    "Least squares": "qr QR",
+    "Least squares": "lstsq qr QR",
     "Comparing": "compare Comparison Bound Perturbed Expected Solution Method check Check",
     "Refinement": "refine Refinement Course Iterate",
     "Sweeps": "sweep Sweep load_sweep",

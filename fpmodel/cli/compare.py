@@ -5,11 +5,12 @@ from typing import Annotated
 import typer
 
 from ..arithmetic.fl import Arithmetic
+from ..problems.load import as_problem
 from ..report.page import to_text
 from ..report.strict_json import jsonable, to_json
 from ..solvers import compare as solvers
 from ..solvers.comparison import page
-from ..solvers.methods import choose
+from ..solvers.methods import LU_UNLESS_TALL, choose_for
 from . import options
 
 
@@ -19,7 +20,7 @@ def compare(
     rounding: options.Rounding = "nearest",
     seed: options.Seed = None,
     fused: options.Fused = False,
-    method: options.Method = "lu",
+    method: options.Method = None,
     pivoting: options.Pivoting = "partial",
     steps: Annotated[int, typer.Option(help="Steps of iterative refinement.")] = 0,
     scale: options.ScaleOrLevel = False,
@@ -29,8 +30,10 @@ def compare(
     json: options.Json = False,
 ) -> None:
     """The backward errors of the model and of the full run, beside the paper's bounds."""
-    fl, chain = Arithmetic(format, rounding, seed, fused), details and choose(method, pivoting).has_chain
+    fl, method = Arithmetic(format, rounding, seed, fused), method or LU_UNLESS_TALL
+    problem = as_problem(matrix, rhs, may_be_tall=True)
+    chain = details and choose_for(problem.A, method, pivoting).has_chain
     c = solvers.compare(
-        matrix, rhs, fl, method, pivoting, steps, scale="solution" if by_solution else scale, chain=chain
+        problem, None, fl, method, pivoting, steps, scale="solution" if by_solution else scale, chain=chain
     )
     print(to_json({"name": c._name} | jsonable(c)) if json else to_text(page(c, details)))

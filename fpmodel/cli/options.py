@@ -25,7 +25,7 @@ Format = Annotated[
 Rounding = Annotated[Choice, typer.Option(help=f"One of {', '.join(MODES)}.")]
 Seed = Annotated[int | None, typer.Option(help="For stochastic rounding and for the perturbations of typical.")]
 Fused = Annotated[bool, typer.Option("--fused", help="Round c - a·b once, as fma does.")]
-Method = Annotated[Choice, typer.Option(help=f"One of {', '.join(METHODS)}.")]
+Method = Annotated[Choice, typer.Option(help=f"One of {', '.join(METHODS)}. By default lu, or qr for a tall matrix.")]
 Pivoting = Annotated[Choice, typer.Option(help=f"One of {', '.join(PIVOTINGS)}.")]
 Rhs = Annotated[
     str | None, typer.Option(help="A file, 'ones' or 'random'. By default the problem's own b, or else random.")

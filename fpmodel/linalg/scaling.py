@@ -64,9 +64,14 @@ class Scaling(NamedTuple):
     rhs: int
     levels: tuple[int, int]
     symmetric: bool
+    of_norms: bool = False  # The levels are those of norms, whose squares must fit the format too.
 
     def for_format(self, format: Format, to_top: bool = True) -> "Scaling":
         """From equilibrated, toward the top of the range. An inverse would then underflow, so it stays."""
+        if self.of_norms:
+            top = min(format.emax - _HEADROOM, _HIGHEST) // 2
+            low = room_below(top, format)
+            return self._replace(rows=self.rows + top, rhs=self.rhs + low - top, levels=(top, low))
         top = min(format.emax - _HEADROOM, _HIGHEST) if to_top else (format.emax + format.emin) // 2
         top -= top % 2
         low = room_below(top, format) if to_top else top
@@ -74,7 +79,8 @@ class Scaling(NamedTuple):
         return Scaling(self.rows + rows, self.columns + columns, self.rhs + low - rows, (top, low), self.symmetric)
 
     def applied(self, system: System) -> System:
-        return System(shifted(system.A, self.rows[:, None] + self.columns), shifted(system.b, self.rows + self.rhs))
+        A, b = shifted(system.A, self.rows[:, None] + self.columns), shifted(system.b, self.rows + self.rhs)
+        return type(system)(A, b)
 
     def solution(self, x: Data) -> Data:
         """That of the original system, from that of the scaled one."""
@@ -89,6 +95,13 @@ def equilibration(system: System, symmetric: bool = False) -> Scaling:
         rows = -level(system.size, axis=1)
         columns = -level(system.size, rows[:, None], axis=0)
     return Scaling(rows, columns, -int(level(system.size_of_b, rows)), (0, 0), symmetric)
+
+
+def by_columns(system: System) -> Scaling:
+    """The columns of A, and b, to a 2-norm in [1/2, 1). To scale rows would change a least squares problem."""
+    b = (system.size_of_b * system.size_of_b)[None, :].row_sums().roots()
+    columns = -level(system.column_norms[None, :], axis=0)
+    return Scaling(np.zeros(system.m, np.int64), columns, -int(level(b)), (0, 0), False, of_norms=True)
 
 
 def by_solution(system: System, x: Magnitudes) -> Scaling:

@@ -11,7 +11,7 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from ..linalg.inputs import square_matrix
+from ..linalg.inputs import square_matrix, square_or_tall_matrix
 from ..support.conversion import FilePath, NumbersLike
 from ..support.errors import InputError, InputTypeError, choice, flag
 from ..support.host_mode import in_default_mode
@@ -136,10 +136,11 @@ def unwrapped(read: Callable[[Any], Any], source: Any, n: int) -> Any:
     return read(source)
 
 
-def as_problem(A: Any, b: Any) -> Problem:
+def as_problem(A: Any, b: Any, may_be_tall: bool = False) -> Problem:
     """A problem, a spec, a file or a matrix, with b as `right_hand_side` takes it. A bare matrix has no name."""
     problem = load(A) if isinstance(A, str | os.PathLike) else A if isinstance(A, Problem) else None
-    problem = Problem("", square_matrix(A)) if problem is None else replace(problem, A=square_matrix(problem.A))
+    checked: Callable[[Any], Any] = square_or_tall_matrix if may_be_tall else square_matrix
+    problem = Problem("", checked(A)) if problem is None else replace(problem, A=checked(problem.A))
     found = right_hand_side(problem, b)
     is_stored_column = found is not b and np.shape(found)[1:] == (1,)
     return replace(problem, b=np.ravel(found) if is_stored_column else found)

@@ -18,7 +18,7 @@ from ..linalg.breakdown import Breakdown, ZeroPivot
 from ..linalg.conditions import norm
 from ..linalg.lu import needs_pivoting, refuse_singular
 from ..linalg.products import multiply_add, refinement_step, residual
-from ..linalg.scaling import Scale, Scaling, equilibration
+from ..linalg.scaling import Scale, Scaling
 from ..support.forks import cached_property
 from ..support.magnitudes import Magnitudes, quotient, real
 from .exact_run import ExactRun
@@ -39,7 +39,7 @@ class Analysis:
         self.system, self.method = system, method
         self.scale: Scale = "solution" if isinstance(scale, Scaling) else scale
         self.failure: Breakdown | None = None
-        self._scaling = equilibration(system, method.symmetric) if scale is True else scale or None
+        self._scaling = method.equilibration(system) if scale is True else scale or None
         self._scaled: tuple[Scaling, System, Shared[Any]] | None = None
         self._run: tuple[System, ExactRun | None] | None = None
         try:
@@ -83,7 +83,7 @@ class Analysis:
         else:
             self.w = w = Shared(lambda machine: method.exact(machine, system))
         self._X = Shared(lambda machine: method.solution(machine, system, w))
-        self.shape: tuple[int, int] = self.exactly(w.on).packed.shape[:2]  # of the intermediate
+        self.shape = method.shape(self.exactly(w.on))  # of the intermediate
 
     def exactly(self, question: Callable[[CheckedMachine], T], least_bits: int = 0) -> T:
         """For every question that needs the intermediate."""
@@ -117,13 +117,13 @@ class Analysis:
     def worst_signs(self) -> dict[str, Pattern]:
         return self.ask(lambda exact: self.method.worst(exact, self.system.rhs.on(exact.machine)))
 
-    def solve(self, machine: CheckedMachine, solver: Solver, steps: int) -> Work:
-        """Exact h on some intermediate, and exact refinement steps that reuse it."""
+    def solve(self, machine: CheckedMachine, solver: Solver, steps: int, precision: int = 0) -> Work:
+        """Exact h on an intermediate with errors of this precision, and exact refinement steps that reuse it."""
         A, B = self.system.matrix.on(machine), self.system.rhs.on(machine)
         X = solver.solve(machine, B)
         for _ in range(steps):
             refinement_step(machine, A, X, B, solver.solve)
-        return X
+        return self.method.resolved(machine, X, self._X.on(machine), (steps + 1) * precision)
 
     def residual(self, machine: CheckedMachine, X: Work) -> Work:
         return residual(machine, self.system.matrix.on(machine), X, self.system.rhs.on(machine))

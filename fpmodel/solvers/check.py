@@ -17,6 +17,7 @@ from ..linalg.backward import System
 from ..linalg.breakdown import SingularMatrix
 from ..linalg.conditions import condition_numbers, triangles
 from ..linalg.inputs import vector
+from ..linalg.qr.errors import system_of
 from ..problems.load import ProblemLike, RhsLike, as_problem, right_hand_side, stored_vector, unwrapped
 from ..report.page import Page, Shown, Table, scientific
 from ..support.conversion import Data, FilePath, NumbersLike, as_array
@@ -25,13 +26,15 @@ from ..support.host_mode import in_default_mode
 from ..support.magnitudes import float_or_mpf, quotient, real, show
 from ..support.notices import each_notice_once
 from .analysis import Analysis
-from .conclusions.stability import LARGE, WRONG, digits, standing, threshold
+from .comparison import size
+from .conclusions.stability import LARGE, TELLING, WRONG, digits, standing, threshold
 from .full_run import forward_error
-from .methods import choose
+from .methods import choose_for
 from .scheme import SolvedSystem
+from .terms import TERMS
 
+_CONDITION = TERMS["kappa_LS"].symbol
 _PRINTED = range(3, 15)  # So many decimal digits, in every entry, are a sign that x was rounded for printing.
-_TELLING = 0.02  # An η above this is no sign that x solves anything: a random vector has about 3/√n.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -39,22 +42,26 @@ class Check(Shown):
     """What `check` returns. A number in it is a float, or an mpmath number if no float holds it.
 
     Attributes:
-        n: The order of the matrix.
+        m: The rows of the matrix.
+        n: Its columns.
         format: The format by which x is judged.
         u: The unit roundoff of its arithmetic.
-        eta: The normwise backward error η.
-        omega: The componentwise backward error ω.
+        eta: The normwise backward error η. For a tall matrix it is that of least squares.
+        omega: The componentwise backward error ω. NaN for a tall matrix, as is `berr`.
         berr: LAPACK's backward error, which lets b change too.
         forward: The forward error, or NaN if A is singular.
-        condition: Skeel's condition number at the exact x, cond(A,x) = ‖|A⁻¹||A||x|‖ / ‖x‖. Infinite if A is singular.
+        condition: Skeel's condition number at the exact x, cond(A,x) = ‖|A⁻¹||A||x|‖ / ‖x‖. For a tall matrix it
+            is κ₂ + κ₂²ρ, as in `compare`. Infinite if A is singular or rank deficient.
         digits: The correct decimal digits of x, in its largest entries.
-        allowed_digits: Those that conditioning allows: an estimate, from cond(A,x)·u. A run may be luckier.
+        allowed_digits: Those that conditioning allows: an estimate, from `condition`·u. A run may be luckier.
         threshold: The largest backward error that counts as stable, as in `compare`.
-        stable: The componentwise verdict: whether ω, and hence η, is within the threshold.
+        stable: The componentwise verdict: whether ω, and hence η, is within the threshold. For a tall matrix it is the
+            normwise one.
         stable_normwise: The normwise verdict: whether η is.
         verdict: The conclusion in sentences.
     """
 
+    m: int
     n: int
     format: Format
     u: float
@@ -78,7 +85,10 @@ class Check(Shown):
             ["forward", scientific(self.forward), "the error of x against the exact solution"],
             ["cond(A,x)", scientific(self.condition), "how much the system magnifies ω"],
         ]
-        heading = f"n = {self.n}; judged in {self.format.name}, u = {scientific(self.u)}"
+        if self.m > self.n:
+            rows[0][2] = "the backward error of least squares"
+            rows = [rows[0], rows[2], [_CONDITION, scientific(self.condition), "how much the problem magnifies η"]]
+        heading = f"{size(self.m, self.n)}; judged in {self.format.name}, u = {scientific(self.u)}"
         return [f"{self._name}{', ' * bool(self._name)}{heading}", Table([], rows, "<><"), self.verdict]
 
 
@@ -87,9 +97,11 @@ class Check(Shown):
 def check(A: ProblemLike, x: NumbersLike | FilePath, b: RhsLike, fl: ArithmeticLike | None = None) -> Check:
     """Judge a solution of Ax = b that came from another solver: is it what a stable one gives?
 
+    For a tall matrix, x is judged as a least squares solution.
+
     Args:
-        A: A square real matrix: an array, nested lists, a SciPy sparse matrix or a DataFrame. Or a `Problem`, the path
-            of a file, or a spec of the gallery such as "hilbert:8".
+        A: A square or tall real matrix: an array, nested lists, a SciPy sparse matrix or a DataFrame. Or a `Problem`,
+            the path of a file, or a spec of the gallery such as "hilbert:8".
         x: The computed solution: a vector, or the path of a file.
         b: A vector, the path of a file, "ones" or "random". None is the problem's own, if it has one.
         fl: The format or the `Arithmetic` in which the solver worked. By default that of x's dtype, which a binary file
@@ -108,19 +120,20 @@ def check(A: ProblemLike, x: NumbersLike | FilePath, b: RhsLike, fl: ArithmeticL
     """
     if x is None:
         raise InputTypeError("x must be the computed solution, not None.")
-    problem = as_problem(A, None)
-    n = len(problem.A)
+    problem = as_problem(A, None, may_be_tall=True)
+    m, n = problem.A.shape
     if b is None and problem.b is None:
         raise InputError("The right-hand side is missing, and the matrix has none of its own. Give b, or --rhs.")
     given = unwrapped(stored_vector, x, n) if isinstance(x, str | os.PathLike) else x
     solution = vector(given, n, "x")
     arithmetic = _arithmetic_of(given) if fl is None else as_arithmetic(fl)
-    system = System(problem.A, vector(unwrapped(partial(right_hand_side, problem), b, n), n))
-    found, most = system.residual_of(solution), threshold(system.n, arithmetic.u)
+    system = system_of(problem.A, vector(unwrapped(partial(right_hand_side, problem), b, m), m))
+    found, most = system.residual_of(solution), threshold(m, n, arithmetic.u)
     forward, condition = _against_the_exact_solution(system, solution)
     errors = {"eta": found.eta(), "omega": found.omega(), "berr": found.berr(), "forward": forward}
     k = Check(
-        n=system.n,
+        m=m,
+        n=n,
         format=arithmetic.format,
         u=arithmetic.u,
         **{name: float_or_mpf(value) for name, value in errors.items()},
@@ -128,7 +141,7 @@ def check(A: ProblemLike, x: NumbersLike | FilePath, b: RhsLike, fl: ArithmeticL
         digits=digits(forward) if forward == forward else math.nan,
         allowed_digits=digits(max(condition, 1) * real(arithmetic.u)),
         threshold=float_or_mpf(most),
-        stable=bool(found.omega() <= most),
+        stable=bool(getattr(found, system.deciding_error)() <= most),
         stable_normwise=bool(found.eta() <= most),
         _name=problem.name,
     )
@@ -147,9 +160,9 @@ def _arithmetic_of(x: Any) -> Arithmetic:
 
 
 def _against_the_exact_solution(system: System, x: Data) -> tuple[Any, Any]:
-    """The forward error and cond(A,x)."""
+    """The forward error and the condition number."""
     try:
-        analysis = Analysis(system, choose("lu", "partial"))
+        analysis = Analysis(system, choose_for(system.A))
     except SingularMatrix:
         return math.nan, real(math.inf)
 
@@ -157,12 +170,12 @@ def _against_the_exact_solution(system: System, x: Data) -> tuple[Any, Any]:
         L = triangles(exact.machine, exact.w)[0]
         return quotient(condition_numbers(exact.machine, system, exact.w, L, exact.scale)["cond_A"], exact.x.size.max())
 
-    return forward_error(analysis, x), analysis.ask(condition)
+    return forward_error(analysis, x), analysis.terms["kappa_LS"] if system.is_tall else analysis.ask(condition)
 
 
 def _stability(k: Check, sigma: Any) -> str:
-    found = f"In {k.format.name}, x is {standing(k, k.n, k.u)}."
-    if k.stable_normwise and k.eta > _TELLING:
+    found = f"In {k.format.name}, x is {standing(k, k.threshold, k.u)}."
+    if k.stable_normwise and k.eta > TELLING:
         return f"{found} In so few bits the limit is wide, and a vector that solves nothing can pass it."
     if k.stable:
         return f"{found} That is what a stable solver gives."
@@ -173,13 +186,14 @@ def _stability(k: Check, sigma: Any) -> str:
 
 
 def _accuracy(k: Check) -> str:
-    if k.condition == math.inf:
-        return "A is exactly singular, so there is no one solution to measure x against."
+    if k.forward != k.forward:
+        fault = "rank deficient" if k.m > k.n else "singular"
+        return f"A is exactly {fault}, so there is no one solution to measure x against."
     if k.forward == 0:
         return "It is the exact solution."
     has = "no correct digit" if k.forward >= WRONG else f"{k.digits:.1f} correct digits"
     allows = "none" if k.allowed_digits < 1 else f"about {k.allowed_digits:.0f}"
-    estimate = "by the rough estimate cond(A,x)·u"
+    estimate = f"by the rough estimate {f'({_CONDITION})' if k.m > k.n else 'cond(A,x)'}·u"
     return f"It has {has}. The format holds {digits(k.u):.1f}, and conditioning allows {allows} {estimate}."
 
 
@@ -189,11 +203,11 @@ def _hint(k: Check, x: Data, b: Data) -> str:
         return ""
     if np.array_equal(x, b):
         return "x is the same vector as b. If a file holds several, choose the solution as FILE:NAME."
-    if k.stable_normwise or k.eta > _TELLING:
+    if k.stable_normwise or k.eta > TELLING:
         return ""
     shortest = max(len(np.format_float_scientific(abs(entry)).partition("e")[0]) - 1 for entry in x.tolist())
     narrower = [name for name in ("fp32", "fp16", "bf16") if NAMED[name].precision < k.format.precision]
-    fitting = [name for name in narrower if k.eta <= threshold(k.n, NAMED[name].u)]
+    fitting = [name for name in narrower if k.eta <= threshold(k.m, k.n, NAMED[name].u)]
     for name in fitting:
         if np.array_equal(Arithmetic(name)(x), x):
             return f"Every entry of x is a number of {name}, in which η would pass. Was that its format?"

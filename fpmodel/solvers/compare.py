@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..arithmetic.fl import Arithmetic, ArithmeticLike, as_arithmetic, replay, required
-from ..linalg.backward import System
 from ..linalg.inputs import vector
 from ..linalg.lu import Factors, Pivoting
+from ..linalg.qr.errors import system_of
 from ..linalg.rounded_machine import warn_if_slow
 from ..linalg.scaling import Scale, as_scale
 from ..problems.load import ProblemLike, RhsLike, as_problem
@@ -22,12 +22,13 @@ from ..support.notices import each_notice_once
 from .analysis import Analysis
 from .comparison import Comparison
 from .conclusions.cure import Cure
+from .conclusions.qr_verdict import QRInquiry
 from .conclusions.reruns import Arguments
 from .conclusions.stability import threshold
-from .conclusions.verdict import explained
+from .conclusions.verdict import Inquiry, explained
 from .forecast.expected import expected
 from .full_run import full_run, settled
-from .methods import MethodLike, choose
+from .methods import LU_UNLESS_TALL, MethodLike, choose_for
 from .model import round_intermediate
 from .perturbations import worst_and_typical
 from .results import Bound
@@ -42,7 +43,7 @@ def compare(
     A: ProblemLike,
     b: RhsLike = None,
     fl: ArithmeticLike | None = None,
-    method: MethodLike = "lu",
+    method: MethodLike = LU_UNLESS_TALL,
     pivoting: Pivoting = "partial",
     steps: int = 0,
     *,
@@ -51,14 +52,17 @@ def compare(
 ) -> Comparison:
     """Solve Ax = b in the model and with every operation rounded, and set the backward errors beside the bounds.
 
+    For a tall matrix the problem is least squares: to make ‖Ax - b‖₂ least.
+
     Args:
-        A: A square real matrix: an array, nested lists, a SciPy sparse matrix or a DataFrame. Or a `Problem`, the path
-            of a file, or a spec of the gallery such as "hilbert:8".
+        A: A square or tall real matrix: an array, nested lists, a SciPy sparse matrix or a DataFrame. Or a `Problem`,
+            the path of a file, or a spec of the gallery such as "hilbert:8".
         b: A vector, the path of a file, "ones" or "random". By default it is the problem's own, or else "random", which
             is `numpy.random.default_rng(0).random(n)`.
         fl: The arithmetic: a name such as "fp16", a number of bits, a NumPy dtype or a `Format`, each of which rounds
             to nearest; or an `Arithmetic`, which has its own rounding. It must be given.
-        method: "lu", "inverse", "cholesky", or an instance of your own `Method`.
+        method: "lu", "inverse", "cholesky", a method of `lstsq`, or an instance of your own `Method`. A tall matrix
+            needs one of `lstsq`, and takes "qr" by default.
         pivoting: "none", "partial", "rook" or "complete". It is for "lu" and "inverse".
         steps: The steps of iterative refinement that follow.
         scale: First scale the system into the format's range, by powers of two. With "solution", also scale the rows
@@ -67,9 +71,9 @@ def compare(
 
     Returns:
         A `Comparison`, which prints as a table. Its rows `bound`, `worst`, `typical`, `model`, `expected` and `full`
-        each have the backward errors `eta` and `omega`. `stable`, `blame` and `verdict` say what they mean, and `cure`
-        has the arguments that make an unstable run stable. An overflow or a pivot that fails is a result too: that row
-        has a `status` and a `reason`.
+        each have the backward errors `eta` and `omega`, and for the QR methods the loss of `orthogonality`. `stable`,
+        `blame` and `verdict` say what they mean, and `cure` has the arguments that make an unstable run stable. An
+        overflow or a pivot that fails is a result too: that row has a `status` and a `reason`.
 
     Raises:
         Breakdown: The method could not solve this system even in exact arithmetic, as when A is singular.
@@ -84,13 +88,13 @@ def compare(
     2.8e-09
     """
     fl = as_arithmetic(required(fl, "compare"))
-    chosen, steps = choose(method, pivoting), integer("steps", steps, least=0)
+    problem = as_problem(A, b, may_be_tall=True)
+    chosen, steps = choose_for(problem.A, method, pivoting), integer("steps", steps, least=0)
     if steps > _MANY_STEPS:
         logging.getLogger(__name__).warning("The model needs more bits with each of %d steps, which takes long.", steps)
     if flag("chain", chain) and not chosen.has_chain:
         raise InputError(f"The componentwise chain is an estimate for LU, and not for {chosen.title}.")
-    problem = as_problem(A, b)
-    system = System(problem.A, vector(problem.b, len(problem.A)))
+    system = system_of(problem.A, vector(problem.b, len(problem.A)))
     warn_if_slow(system.A.shape, fl.format)
     analysis = Analysis(system, chosen, settled(as_scale(scale), fl, chosen, system))
     arguments = Arguments(replay(fl), chosen, analysis.scale, steps)
@@ -116,6 +120,7 @@ def comparison(analysis: Analysis, fl: Arithmetic, steps: int, chain: bool = Fal
     same_pivots = _same_pivots(w, model.w)
     del w  # The model needs the memory.
     result = Comparison(
+        m=system.m,
         n=system.n,
         format=fl.format,
         rounding=fl.rounding,
@@ -135,11 +140,12 @@ def comparison(analysis: Analysis, fl: Arithmetic, steps: int, chain: bool = Fal
         terms={key: float_or_mpf(value) for key, value in terms.items() if not key.startswith("_")},
         chain=model.chain(terms) if chain else None,
         same_pivots=same_pivots,
-        threshold=float_or_mpf(threshold(system.n, u)),
+        threshold=float_or_mpf(threshold(system.m, system.n, u)),
         _name=name,
         _description=method.description(),
     )
-    return explained(result, analysis, Arguments(start, method, analysis.scale, steps), full.failure)
+    arguments = Arguments(start, method, analysis.scale, steps)
+    return explained(result, analysis, arguments, full.failure, QRInquiry if method.by_qr else Inquiry)
 
 
 def _same_pivots(first: object, second: object) -> bool | None:

@@ -45,7 +45,8 @@ class Comparison(Shown, WithLaterFields):
     A number in it is a float, or an mpmath number if no float holds it, or NaN if there is none.
 
     Attributes:
-        n: The order of the matrix.
+        m: The rows of the matrix.
+        n: Its columns.
         format: The format of the arithmetic.
         rounding: Its rounding.
         seed: Its seed, or None.
@@ -65,18 +66,21 @@ class Comparison(Shown, WithLaterFields):
         chain: With `chain=True`, the links of the componentwise estimate. Else None.
         same_pivots: Whether the full run chose the pivots of exact arithmetic, or None if there are none to compare.
         threshold: The largest backward error that counts as stable.
-        stable: The componentwise verdict: whether the full run's ω, and hence its η, is within the threshold.
+        stable: The componentwise verdict: whether the full run's ω, and hence its η, is within the threshold. For a
+            tall matrix it is the normwise one.
         stable_normwise: The normwise verdict: whether its η is.
         blame: None, or the cause of an unstable or useless result: "growth", "scaling", "conditioning", "range",
-            "accumulation" or "precision". For a method of your own it may also be "intermediate", "stage" or "method".
+            "accumulation" or "precision". For the QR methods it may also be "orthogonality" or "squaring", and for a
+            method of your own "intermediate", "stage" or "method".
         verdict: The conclusion in sentences.
-        cure: The arguments of `compare` to change, with which the run was stable. None if it is stable as it is, or
-            if none were found. It is sought when it or the advice is first read.
+        cure: The arguments of `compare` to change, with which the run was stable. None if it is stable as it is
+            and its method is not blamed, or if none were found. It is sought when it or the advice is first read.
         advice: The cure in sentences, with its errors and its flags; also the bits that gave a correct digit, if x has
             none. An empty string if nothing is amiss.
         notes: Further remarks.
     """
 
+    m: int = 0  # Results that were pickled by the first release lack it, and are square.
     n: int
     format: Format
     rounding: str
@@ -114,11 +118,13 @@ class Comparison(Shown, WithLaterFields):
 def page(c: Comparison, details: bool = False) -> Page:
     method = c._description or choose(c.method, c.pivoting).description()
     is_current = c.stable_normwise is not None  # What the first release pickled prints as it did then.
-    errors = ["eta", *["eta2"] * method.two_norm, "omega", *["forward"] * is_current]
+    errors = ["eta", *["eta2"] * method.two_norm, *["omega"] * (c.m <= c.n), *["forward"] * is_current]
+    errors += ["orthogonality"] * method.by_qr
     rows = []
     for key, row in ROWS.items():
-        if is_current or key != "expected":
-            rows.append(_row(key, getattr(c, key), errors, row.meaning.format(w=method.intermediate)))
+        if key != "expected" or (is_current and not method.by_qr):
+            meaning = "the model's bound, to first order" if key == "bound" and method.by_qr else row.meaning
+            rows.append(_row(key, getattr(c, key), errors, meaning.format(w=method.intermediate), method.by_qr))
         if key == "expected" and c.expected.status == "ok":
             rows += _interval(c.expected, errors)
     shown = {TERMS[key].symbol: x for key, x in c.terms.items() if TERMS[key].in_summary and not math.isnan(x)}
@@ -142,13 +148,20 @@ def _heading(c: Comparison, method: Description) -> str:
     extras = f", seed {c.seed}" * (c.seed is not None) + ", fused" * c.fused
     arithmetic = f"{c.format.name}, rounding {c.rounding}{extras}, u = {scientific(c.u)}"
     scaled = ", scaled" * bool(c.scale) + " by a first solution" * (c.scale == "solution")
-    return f"{c._name}{', ' * bool(c._name)}n = {c.n}; {method.title}{pivoting}{steps}{scaled}; {arithmetic}"
+    return f"{c._name}{', ' * bool(c._name)}{size(c.m, c.n)}; {method.title}{pivoting}{steps}{scaled}; {arithmetic}"
 
 
-def _row(key: str, found: Errors, errors: list[str], meaning: str) -> list[str]:
+def size(m: int, n: int) -> str:
+    return f"{m} by {n}" if m > n else f"n = {n}"
+
+
+def _row(key: str, found: Errors, errors: list[str], meaning: str, by_qr: bool) -> list[str]:
     is_sound = found.status in ("ok", "no_bound")
     missing = "no bound" if is_sound and key == "bound" else "-"
-    cells = [scientific(getattr(found, error), missing) if hasattr(found, error) else "" for error in errors]
+    has_forward = hasattr(found, "forward") and (by_qr or not isinstance(found, Perturbed))
+    cells = [
+        scientific(getattr(found, error), missing) if has_forward or error != "forward" else "" for error in errors
+    ]
     if found.status == "no_forecast":
         return [key, *cells, "no forecast"]
     return [key, *cells, meaning if is_sound else f"{meaning}: {found.status.replace('_', ' ')}"]
@@ -165,7 +178,7 @@ def _interval(found: Expected, errors: list[str]) -> list[list[str]]:
 def _details(c: Comparison) -> Page:
     runs = [
         [ERRORS[key].symbol, *(scientific(getattr(run, key)) for run in (c.model, c.full))]
-        for key in ("forward", "berr", "sigma")
+        for key in (["forward"] if c.m > c.n else ["forward", "berr", "sigma"])
     ]
     terms = [
         [", ".join(filter(None, (TERMS[key].symbol, TERMS[key].wanted))), scientific(x)] for key, x in c.terms.items()

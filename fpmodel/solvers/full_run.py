@@ -46,7 +46,7 @@ def solutions(fl: Arithmetic, method: Scheme, system: System, scale: bool | Scal
     """The x of the full run after 0, 1, ... steps, with no exact run beside it. Every overflow is a `Breakdown`."""
     machine, scaling = RoundedMachine(replay(fl), trap=True), None
     if scale:
-        scaling = equilibration(system, method.symmetric) if scale is True else scale
+        scaling = method.equilibration(system) if scale is True else scale
         scaling = scaling.for_format(fl.format, to_top=method.triangular)
         system = scaling.applied(system)
     for X in iterates(machine, method.full(machine, system.A), system.b):
@@ -61,6 +61,11 @@ def settled(scale: Scale, fl: Arithmetic, method: Scheme, system: System) -> boo
     """
     if scale != "solution":
         return scale
+    if method.by_qr:
+        raise InputError(
+            "Scaling by the solution scales rows, which would change a least squares problem. Use scale=True, or LU "
+            "for a square system."
+        )
     if method.symmetric:
         raise InputError(
             f"Scaling by the solution spoils the symmetry that {method.title} needs. Use scale=True, or LU."
@@ -105,7 +110,10 @@ def full_run(analysis: Analysis, fl: Arithmetic, steps: int) -> tuple[Outcome, S
         trapped = attempt(RoundedMachine(twin, trap=True), analysis, fl.format, steps).failure
         if isinstance(trapped, RangeOverflow):
             failure = saturated(trapped, failure)
-    return Outcome(failed(measured(analysis, x), failure), failure), w
+    errors = failed(measured(analysis, x), failure)
+    if w is not None:
+        errors = replace(errors, orthogonality=float_or_mpf(analysis.method.full_orthogonality(w)))
+    return Outcome(errors, failure), w
 
 
 def measured(analysis: Analysis, x: Data | None) -> Solution:
@@ -131,7 +139,7 @@ def failed(result: Solution, failure: Breakdown | None) -> Solution:
 def without_range(analysis: Analysis, fl: Arithmetic, steps: int) -> Outcome | None:
     """The same run, with the same draws, in a far wider range; None if there is none to be had."""
     system, format = analysis.system, Format(fl.format.precision)
-    if not fits_binary64(fl.format) or (system.n <= _LARGEST_INTERPRETED and _is_extreme(system)):
+    if not fits_binary64(fl.format) or (system.A.size <= _LARGEST_INTERPRETED**2 and _is_extreme(system)):
         format = Format(format.precision, -_FAR, _FAR)
     if format == fl.format:
         return None

@@ -1,6 +1,7 @@
 """The model: the exact intermediate, rounded once by `fl`, then exact h."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,12 +14,12 @@ from ..arithmetic.machine import Work
 from ..exact.checked import CheckedMachine, require
 from ..linalg.breakdown import Breakdown, ZeroPivot, overflow
 from ..support.conversion import Data, finite
-from ..support.magnitudes import real
+from ..support.magnitudes import float_or_mpf, real
 from .analysis import Analysis, bits_for
 from .full_run import failed, solution
 from .methods.factor_terms import componentwise_chain
 from .results import Solution
-from .scheme import Terms
+from .scheme import Solver, Terms
 
 
 class Model(NamedTuple):
@@ -30,17 +31,18 @@ class Model(NamedTuple):
     rounded: Data | None
     failure: Breakdown | None
 
-    def _solve(self, machine: CheckedMachine, steps: int) -> Work:
+    def _solver(self, machine: CheckedMachine) -> Solver:
         assert self.rounded is not None
-        return self.analysis.solve(machine, self.analysis.method.loaded(machine, self.w, self.rounded), steps)
+        return self.analysis.method.loaded(machine, partial(self.analysis.w.on, machine), self.w, self.rounded)
 
     def run(self, steps: int) -> Solution:
         analysis, format = self.analysis, self.fl.format
 
         def question(machine: CheckedMachine) -> Solution:
-            X = self._solve(machine, steps)
+            X = analysis.solve(machine, solver := self._solver(machine), steps, format.precision)
             found, forward = analysis.system.residual(machine, X), analysis.forward_error(machine, X)
-            return solution(analysis.method, found, forward, _digits(machine, X, format))
+            loss = float_or_mpf(analysis.method.orthogonality(machine, solver, format.precision))
+            return replace(solution(analysis.method, found, forward, _digits(machine, X, format)), orthogonality=loss)
 
         if self.rounded is None:
             return failed(Solution(), self.failure)
@@ -54,7 +56,7 @@ class Model(NamedTuple):
 
         def question(machine: CheckedMachine) -> dict[str, float]:
             assert self.rounded is not None
-            model = self.analysis.on(machine, self._solve(machine, 0))
+            model = self.analysis.on(machine, self.analysis.solve(machine, self._solver(machine), 0))
             return componentwise_chain(model, self.rounded, terms, real(self.fl.u))
 
         if self.rounded is None:
@@ -79,7 +81,7 @@ def round_intermediate(analysis: Analysis, fl: Arithmetic) -> Model:
     w, rounded = analysis.exactly(question, bits_for(format.precision, 0))
     failure: Breakdown | None = None
     if not finite(rounded).all():
-        failure = overflow(f"Rounding the exact {method.intermediate}", format)
+        failure = overflow(f"Rounding the exact {method.intermediate.removeprefix('the ')}", format)
         if format.overflow != "saturate":
             return Model(analysis, fl, w, None, failure)
         rounded = rounding._replace(trap=False).apply("convert", rounded)

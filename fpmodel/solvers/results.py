@@ -14,9 +14,10 @@ class Errors(Spelled):
     """What every row of a comparison has.
 
     Attributes:
-        eta: The normwise backward error η, or NaN if there is none.
-        omega: The componentwise backward error ω, or NaN.
+        eta: The normwise backward error η, or NaN if there is none. For a tall matrix it is that of least squares.
+        omega: The componentwise backward error ω, or NaN. A tall matrix has none.
         eta2: η in the 2-norm, for Cholesky's method.
+        orthogonality: The loss of orthogonality ‖QᵀQ - I‖₂, for the QR methods.
         status: "ok", or else a word for what went wrong, such as the `status` of a `Breakdown`.
         reason: The same in a sentence.
     """
@@ -24,6 +25,7 @@ class Errors(Spelled):
     eta: float = math.nan
     omega: float = math.nan
     eta2: float = math.nan
+    orthogonality: float = math.nan
     status: str = "ok"
     reason: str = ""
 
@@ -45,8 +47,10 @@ class Perturbed(Errors):
 
     Attributes:
         sigma: σ(A, x̃) under the perturbation of ω.
+        forward: The forward error, for the QR methods.
     """
 
+    forward: float = math.nan
     sigma: float = math.nan
 
 

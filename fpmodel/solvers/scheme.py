@@ -3,7 +3,9 @@
 Each built-in method is one, on the kernels. A user's `Method` states only g and h, and `methods/own.py` does the rest.
 """
 
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
@@ -17,7 +19,7 @@ from ..exact.precision import Shared
 from ..linalg.backward import System, sigma
 from ..linalg.conditions import largest_ratio, norm
 from ..linalg.rounded_machine import RoundedMachine
-from ..linalg.scaling import Scaling
+from ..linalg.scaling import Scaling, equilibration
 from ..support.conversion import Data
 from ..support.magnitudes import Magnitudes
 from .exact_run import ExactRun
@@ -27,6 +29,8 @@ from .results import Bound
 Terms: TypeAlias = dict[str, Any]
 # For each entry of the intermediate, the multiple of a unit by which it is perturbed, relatively.
 Pattern: TypeAlias = NDArray[np.signedinteger[Any]]
+
+GRID = 15  # a random perturbation is a multiple of u·2^-15
 
 
 class Solver(Protocol):
@@ -70,6 +74,7 @@ class Description(NamedTuple):
     intermediate: str
     pivots: bool
     two_norm: bool
+    by_qr: bool = False
 
 
 class Scheme(ABC):
@@ -83,13 +88,21 @@ class Scheme(ABC):
     symmetric = False  # rows and columns must be scaled alike
     two_norm = False  # η is given in the 2-norm too
     has_chain = False  # the paper's chain of componentwise estimates applies
+    by_qr = False  # it takes a tall matrix too, and has a Q whose orthogonality is measured
     is_code = False  # g and h are a user's code, which only runs on `Real` numbers and may be wrong
 
     def __init__(self, pivoting: Any) -> None:
         self.pivoting = pivoting  # None for a user's method
 
     def description(self) -> Description:
-        return Description(self.title, self.intermediate, self.pivots, self.two_norm)
+        return Description(self.title, self.intermediate, self.pivots, self.two_norm, self.by_qr)
+
+    def equilibration(self, system: System) -> Scaling:
+        return equilibration(system, self.symmetric)
+
+    def shape(self, w: Any) -> tuple[int, int]:
+        """That of the intermediate."""
+        return w.packed.shape[0], w.packed.shape[1]
 
     @abstractmethod
     def full(self, machine: RoundedMachine, A: Data) -> Solver:
@@ -124,13 +137,28 @@ class Scheme(ABC):
         solver: Solver = replace(w, packed=packed)
         return solver
 
-    def loaded(self, machine: CheckedMachine, w: Any, rounded: Data) -> Solver:
-        """The same from data, for a few solves."""
-        return self.holding(w, machine.load(rounded))
+    def loaded(self, machine: CheckedMachine, w: Callable[[], Any], first: Any, rounded: Data) -> Solver:
+        """The same from data, for a few solves.
+
+        `first` is the w that was rounded. `w()` makes one on this machine, for a method that needs its numbers again.
+        """
+        return self.holding(first, machine.load(rounded))
 
     def perturbed(self, machine: CheckedMachine, w: Any, K: Pattern, exponent: int) -> Solver:
         """w∘(1 + K·2^exponent)."""
         return self.holding(w, machine.perturbed(w.packed, K, exponent))
+
+    def resolved(self, machine: CheckedMachine, X: Work, solution: Work, precision: int) -> Work:
+        """The model's x, once it is settled where it equals the exact solution. Without roots, residues see to that."""
+        return X
+
+    def orthogonality(self, machine: CheckedMachine, w: Any, precision: int) -> Any:
+        """‖QᵀQ - I‖₂ in a run of the model."""
+        return math.nan
+
+    def full_orthogonality(self, w: Any) -> Any:
+        """The same for what `full` gave."""
+        return math.nan
 
     @abstractmethod
     def worst(self, exact: SolvedSystem, B: Work) -> dict[str, Pattern]:
@@ -141,6 +169,10 @@ class Scheme(ABC):
 
     @abstractmethod
     def terms(self, exact: SolvedSystem) -> Terms: ...
+
+    def condition(self, terms: Terms) -> Any:
+        """The condition number from which a cure tells how many bits it may need."""
+        return terms["cond_A"]
 
     def terms_at(self, terms: Terms, u: Any) -> Terms:
         """The terms that depend on the unit roundoff."""
@@ -162,6 +194,16 @@ def system_terms(exact: SolvedSystem, inverse: Measured) -> Terms:
         "cond_A": norm(inverse, system.row_sums),
         "cond_Ainv": norm(system.size, inverse, Magnitudes.ones(system.n)),
     }
+
+
+def random_pattern(shape: tuple[int, int], seed: int, place: int) -> Pattern:
+    """Independent entries, uniform on the integers of magnitude below 2^15."""
+    # Unlike the methods of Generator, the raw output of PCG64 is the same in every release of NumPy.
+    size = math.prod(shape)
+    words = -(-size // 4)
+    K = np.random.PCG64(seed).advance(place * words).random_raw(words).astype("<u8", copy=False).view("<i2")[:size]
+    K[K == -(2**GRID)] = 0
+    return K.reshape(shape, order="F")
 
 
 def u_star(u: Any) -> Any:

@@ -1,4 +1,4 @@
-"""`solve`: a linear system with every operation rounded."""
+"""`solve` and `lstsq`: a linear system or a least squares problem with every operation rounded."""
 
 from __future__ import annotations
 
@@ -10,13 +10,14 @@ from ..arithmetic.fl import ArithmeticLike, as_arithmetic, required
 from ..linalg.inputs import right_hand_sides
 from ..linalg.lu import Pivoting
 from ..linalg.pivot_warning import NONE, warn_of_pivot
+from ..linalg.qr.rounded import RoundedQR
 from ..linalg.rounded_machine import RoundedMachine, values
 from ..linalg.small_systems import solve_small
 from ..problems.load import ProblemLike, RhsLike, as_problem
-from ..support.errors import integer
+from ..support.errors import choice, integer
 from ..support.host_mode import in_default_mode
 from .full_run import solve_rounded
-from .methods import MethodLike, choose
+from .methods import LEAST_SQUARES_METHODS, LeastSquaresMethod, MethodLike, choose
 
 
 @in_default_mode
@@ -39,7 +40,7 @@ def solve(
             else "random", which is `numpy.random.default_rng(0).random(n)`.
         fl: The arithmetic: a name such as "fp16", a number of bits, a NumPy dtype or a `Format`, each of which rounds
             to nearest; or an `Arithmetic`, which has its own rounding. It must be given.
-        method: "lu", "inverse", "cholesky", or an instance of your own `Method`.
+        method: "lu", "inverse", "cholesky", a method of `lstsq`, or an instance of your own `Method`.
         pivoting: "none", "partial", "rook" or "complete". It is for "lu" and "inverse".
         steps: The steps of iterative refinement that follow, in the same arithmetic.
 
@@ -55,6 +56,46 @@ def solve(
     x, pivot = solve_quietly(A, b, required(fl, "solve"), method, pivoting, steps)
     if pivot != NONE:
         warn_of_pivot(pivot, len(x), as_arithmetic(fl).format)
+    return x
+
+
+@in_default_mode
+def lstsq(
+    A: ProblemLike,
+    b: RhsLike = None,
+    fl: ArithmeticLike | None = None,
+    method: LeastSquaresMethod = "qr",
+    steps: int = 0,
+) -> NDArray[Any]:
+    """Find the x that makes ‖Ax - b‖₂ least, with every operation rounded, beginning with the inputs.
+
+    If the columns are dependent to within roundoff, it gives SciPy's `LinAlgWarning`, and the same x.
+
+    Args:
+        A: A real matrix with at least as many rows as columns, given in any way that `solve` takes.
+        b: A vector or a matrix of columns, as `solve` takes it.
+        fl: The arithmetic: a name such as "fp16", a number of bits, a NumPy dtype or a `Format`, each of which rounds
+            to nearest; or an `Arithmetic`, which has its own rounding. It must be given.
+        method: "qr" for Householder reflections, "mgs" for modified Gram-Schmidt on [A b], "cgs" or "cgs2" for
+            classical Gram-Schmidt once or twice, "normal" for the normal equations, "cholesky2" for Cholesky QR twice.
+        steps: The steps of refinement that follow. Each solves for the residual b - Ax, and adds that to x.
+
+    Returns:
+        x, with a column for each of b: float64, or mpmath numbers if float64 does not hold the format.
+
+    Raises:
+        Breakdown: A number overflows, or the rank or the definiteness of AᵀA is lost, as in `qr`.
+
+    >>> fp.lstsq([[1, 0], [1, 1], [1, 2]], [1, 2, 4], "fp16").tolist()
+    [0.8330078125, 1.5]
+    """
+    machine, steps = RoundedMachine(required(fl, "lstsq")), integer("steps", steps, least=0)
+    chosen = choose(choice("method", method, LEAST_SQUARES_METHODS), "none")
+    problem = as_problem(A, b, may_be_tall=True)
+    b, factors = right_hand_sides(problem.b, len(problem.A)), chosen.full(machine, problem.A)
+    x = values(solve_rounded(machine, factors, b, steps), like=b)
+    assert isinstance(factors, RoundedQR)
+    factors.warn_of_rank()
     return x
 
 

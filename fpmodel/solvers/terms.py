@@ -10,7 +10,7 @@ class Term(NamedTuple):
     symbol: str
     meaning: str
     in_summary: bool = False  # It is printed even without the details.
-    in_sweeps: bool = True
+    in_sweeps: bool = True  # It is among the columns that sweeps began with.
     wanted: str = ""  # what the paper asks of it
 
 
@@ -19,15 +19,29 @@ def _by_key(*terms: Term) -> dict[str, Term]:
 
 
 ERRORS = _by_key(
-    Term("eta", "η", "the normwise backward error ‖r‖ / (‖A‖‖x̃‖), where r = b - Ax̃"),
+    Term(
+        "eta",
+        "η",
+        "the normwise backward error ‖r‖ / (‖A‖‖x̃‖), where r = b - Ax̃. For a tall A, the least "
+        "‖ΔA‖_F / ‖A‖_F with which x̃ is the least squares solution",
+    ),
     Term("omega", "ω", "the componentwise backward error max |r|ᵢ / (|A||x̃|)ᵢ, where 0/0 is 0 and r/0 is infinite"),
     Term("eta2", "η₂", "η in the 2-norm, for Cholesky's method"),
     Term("forward", "forward error", "‖x̃ - x‖ / ‖x‖"),
+    Term("orthogonality", "‖QᵀQ - I‖₂", "the loss of orthogonality, for the QR methods"),
     Term("berr", "LAPACK's backward error", "max |r|ᵢ / (|A||x̃| + |b|)ᵢ, which lets b change too"),
     Term("sigma", "σ(A,x̃)", "σ at the computed solution"),
 )
 
+QR_TERMS = _by_key(
+    Term("kappa_2", "κ₂(A)", "the largest singular value over the smallest", True, False),
+    Term("kappa_scaled", "κ₂(AD)", "the same with columns of length 1, which is what the QR methods feel", True, False),
+    Term("rho", "ρ", "the size of the least squares residual, ‖b - Ax‖₂ / (‖A‖₂‖x‖₂)", True, False),
+    Term("kappa_LS", "κ₂ + κ₂²ρ", "the condition number of the least squares problem, for changes of A", True, False),
+)
+
 TERMS = _by_key(
+    *QR_TERMS.values(),
     Term("gamma_LU", "γ(L,U)", "the growth in the factors, ‖|L||U|‖ / ‖A‖", in_summary=True),
     Term("gamma_LU2", "γ₂(L,Lᵀ)", "the same in the 2-norm, for Cholesky's method", in_summary=True),
     Term("gamma_Ax", "γ(A,x)", "the growth in a product with the inverse, ‖|A||A⁻¹||b|‖ / (‖A‖‖x‖)", in_summary=True),

@@ -4,10 +4,11 @@ A matrix is a list of columns. In a context of many bits, with a `cut` that roun
 """
 
 import gmpy2
+import mpmath
 import numpy as np
 from gmpy2 import mpfr
 
-from reference import rational
+from reference import rational, rationals
 
 ROUNDINGS = {"nearest": gmpy2.RoundToNearest, "up": gmpy2.RoundUp, "down": gmpy2.RoundDown, "zero": gmpy2.RoundToZero}
 
@@ -160,3 +161,32 @@ def model(method, A, b, format, rounding="nearest"):
     with gmpy2.context(precision=1500):
         Q, R, x = METHODS[method](columns(A), columns(b)[0], cut if format else unchanged)
     return as_matrix(Q), as_matrix(R), as_matrix([x])[:, 0]
+
+
+def _matrix(A):
+    return mpmath.matrix(
+        [[mpmath.mpf(x.numerator) / x.denominator for x in row] for row in rationals(A).reshape(len(A), -1)]
+    )
+
+
+def backward_error(A, x, b):
+    """Waldén, Karlson and Sun's formula as they state it, with an SVD of m rows."""
+    with mpmath.workprec(600):
+        A, x, b = map(_matrix, (A, x, b))
+        r = b - A * x
+        phi, m = mpmath.norm(r) / mpmath.norm(x), A.rows
+        if not phi:
+            return 0.0
+        C = phi * (mpmath.eye(m) - r * r.T / mpmath.norm(r) ** 2)
+        both = mpmath.matrix([A.tolist()[i] + C.tolist()[i] for i in range(m)])
+        return float(min(phi, *mpmath.svd_r(both, compute_uv=False)) / mpmath.mnorm(A, "f"))
+
+
+def loss(Q):
+    Q = rationals(Q)
+    return np.linalg.norm((Q.T @ Q - np.eye(Q.shape[1], dtype=int)).astype(float), 2)
+
+
+def forward_error(A, x, b):
+    exact = model("householder", A, b, None)[2]
+    return float(abs(rationals(x) - exact).max() / abs(exact).max())

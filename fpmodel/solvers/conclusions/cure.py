@@ -8,6 +8,7 @@ from ...arithmetic.fl import Arithmetic, replay, restarted
 from ...arithmetic.formats import NAMED, Format, fits_binary64
 from ...arithmetic.modes import MODES
 from ...linalg.backward import System
+from ...linalg.qr.errors import system_of
 from ...support.errors import InputError
 from ...support.forks import cached_property
 from ...support.host_mode import in_default_mode
@@ -18,7 +19,7 @@ from ...support.progress import Progress
 from ..analysis import Analysis
 from ..comparison import Comparison
 from ..full_run import forward_error
-from ..methods import choose
+from ..methods import choose_for
 from .reruns import Arguments, Rerun, course, rerun
 from .stability import WRONG, digits, in_u
 from .typed import briefly, described, flags, keywords
@@ -39,7 +40,12 @@ class Cure:
         """`afterwards` is the arithmetic as the comparison has left it, where the user's next run will begin."""
         self._data = system.A.copy(), system.b.copy()
         self._arguments, self._afterwards = arguments, replay(afterwards)
-        self._stable, self._blame, self._forward, self._cond = c.stable, c.blame, c.full.forward, c.terms["cond_A"]
+        self._stable, self._blame, self._forward, self._cond = (
+            c.stable,
+            c.blame,
+            c.full.forward,
+            arguments.method.condition(c.terms),
+        )
         with each_notice_once() as self._notices:
             pass
 
@@ -53,10 +59,10 @@ class Cure:
     @in_default_mode
     def _found(self) -> tuple[Changes | None, str]:
         with each_notice_once(self._notices), Progress() as progress:
-            search = _Search(System(*self._data), self._arguments, self._afterwards, self._cond, progress)
+            search = _Search(system_of(*self._data), self._arguments, self._afterwards, self._cond, progress)
             cure, sentences, forward = None, [], self._forward
-            if not self._stable:
-                found = search.first(self._blame)
+            if not self._stable or self._blame in ("orthogonality", "squaring"):
+                found = search.by_householder(forward) if self._stable else search.first(self._blame)
                 if found is None:
                     return None, f"No cure was found in {search.runs} runs.{search.left_out}"
                 cure, run, forward = found
@@ -78,12 +84,21 @@ class _Search:
         self._allowance = max(_INTERPRETED, 10 * self._cost(given.fl.format))
 
     def first(self, blame: str | None) -> tuple[Changes, Rerun, Any] | None:
+        # Householder's method passes dependent columns without a breakdown, and without a digit. That is no cure.
+        needs_digits = self._given.method.by_qr and blame == "conditioning"
+        return (self._first(blame, WRONG) if needs_digits else None) or self._first(blame, None)
+
+    def _first(self, blame: str | None, most: float | None) -> tuple[Changes, Rerun, Any] | None:
         for arithmetic in self._arithmetics(blame):
             complete = not arithmetic and (blame == "growth" or self._system.n <= _QUICK)
-            for variants in self._variants(complete):
-                if found := self._best(arithmetic, variants, None):
+            for variants in self._variants(complete, blame):
+                if found := self._best(arithmetic, variants, most):
                     return found
         return None
+
+    def by_householder(self, forward: Any) -> tuple[Changes, Rerun, Any] | None:
+        """For a run whose small η hides the digits that its method has lost."""
+        return self._best({}, [{"method": "qr"}, {"method": "qr", "scale": True}], forward)
 
     def with_digits(self, cure: Changes) -> tuple[Changes, Rerun, Any] | None:
         """More bits, by themselves or with the rest of the cure; or first no scaling, which may have cost them."""
@@ -118,9 +133,11 @@ class _Search:
         for precision in (x for x in (bits, 2 * bits) if x <= DEFAULTS["precision"]):
             yield Format(precision) if needed < 500 else Format(precision, emax=_FAR)
 
-    def _variants(self, complete: bool) -> tuple[list[Changes], list[Changes]]:
+    def _variants(self, complete: bool, blame: str | None) -> tuple[list[Changes], ...]:
         """The changes that leave the arithmetic and the steps alone: single ones, and pairs."""
         method, scale = self._given.method, self._given.scale
+        if method.by_qr:
+            return self._variants_of_qr(blame)
         stronger = STRONGER.get(method.pivoting, ()) if method.pivots else ()
         pivotings: list[Changes] = [{"pivoting": x} for x in stronger if complete or x != "complete"]
         scales: list[Changes] = [
@@ -130,6 +147,15 @@ class _Search:
         if method.name == "inverse":  # LU is less work than the inverse.
             return [{}, *({"method": "lu"} | x for x in singles)], [{"method": "lu"} | x for x in pairs]
         return singles, pairs
+
+    def _variants_of_qr(self, blame: str | None) -> tuple[list[Changes], ...]:
+        """Householder's method, and scaling: first the one that answers the cause. A square system also has LU."""
+        methods: list[Changes] = [{"method": "qr"}] * (self._given.method.name != "qr")
+        scales: list[Changes] = [{"scale": True}] * (not self._given.scale)
+        singles = scales + methods if blame == "range" else methods + scales
+        by_lu: list[Changes] = [{"method": "lu", "pivoting": "partial", "scale": x} for x in (False, True, "solution")]
+        pairs = [x | y for x in methods for y in scales]
+        return [{}, *singles, *pairs], [] if self._system.is_tall else by_lu
 
     def _best(
         self, arithmetic: Changes, variants: list[Changes], most: float | None
@@ -175,7 +201,7 @@ class _Search:
         return None
 
     def _cost(self, format: Format) -> float:
-        size = self._system.n**3 * (1 if self._given.method.name in ("lu", "cholesky") else 4) / 3
+        size = self._system.m * self._system.n**2 * (1 if self._given.method.name in ("lu", "cholesky") else 4) / 3
         return 0 if fits_binary64(format) else size * max(1, format.precision / 1000)
 
     def _can_afford(self, format: Format) -> bool:
@@ -194,7 +220,7 @@ class _Search:
 
     @cached_property
     def _exact(self) -> Analysis:
-        return Analysis(self._system, choose("lu", "partial"))
+        return Analysis(self._system, choose_for(self._system.A))
 
     def published(self, changes: Changes) -> Changes:
         """An arithmetic as briefly as `compare` takes it, and at the start of its stream."""
@@ -207,5 +233,5 @@ class _Search:
     def told(self, changes: Changes, run: Rerun, forward: Any) -> str:
         given, u = self._given.fl, changes.get("fl", self._given.fl).u
         typed = " or ".join(filter(None, (flags(changes, given), keywords(self.published(changes)))))
-        errors = f"{in_u(run, 'omega', u)}, and the forward error is {show(forward)}"
+        errors = f"{in_u(run, self._system.deciding_error, u)}, and the forward error is {show(forward)}"
         return f"{described(changes, given)} ({typed}). Then {errors}."

@@ -4,29 +4,38 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from ...support.magnitudes import real, show
+from ...support.magnitudes import quotient, real, show
 from ..comparison import Comparison
-from ..results import Solution
+from ..results import Errors, Solution
 from ..scheme import Scheme
 from ..terms import ERRORS, STAGES
 
+_BOUNDED = ("eta", "eta2", "omega", "orthogonality")
+_MISSED = 30  # A full run that is so many times beyond `worst` is not explained by the model.
+
 
 def notes(c: Comparison, method: Scheme, exact_omega: Any) -> Iterator[str]:
-    w = method.intermediate
+    w, error = method.intermediate, "eta" if c.m > c.n else "omega"
+    model, worst, full = (getattr(run, error) for run in (c.model, c.worst, c.full))
     if exact_omega:
         yield f"Even in exact arithmetic, the method leaves ω = {show(exact_omega)}."
     if c.model.status != "ok":
         yield (
             f"Model: {c.model.reason}" if c.model.reason != c.full.reason else "The model breaks down in the same way."
         )
-    elif c.model.omega == 0 and c.worst.omega > 0:
+    elif model == 0 and worst > 0:
         yield f"The model shows no error, as rounding {w} happens to do no harm here: see worst and typical."
-    elif c.steps and c.model.omega < c.u / 100 and c.full.omega > 0:
+    elif c.steps and model < c.u / 100 and full > 0:
         yield "The model's residual and update are exact, so refinement takes it far below u. A full run stops near u."
-    elif all(0 < error < math.inf for error in (c.full.omega, c.model.omega)) and c.full.status == "ok":
-        eta, omega = (show(real(getattr(c.full, name)) / getattr(c.model, name), 2) for name in ("eta", "omega"))
-        yield f"The full run's η is {eta} times the model's, and its ω {omega} times."
-    if c.expected.reason:
+    elif all(0 < x < math.inf for x in (full, model)) and c.full.status == "ok":
+        second, called = ("orthogonality", "loss of orthogonality") if method.by_qr else ("omega", "ω")
+        eta, other = (show(quotient(real(getattr(c.full, x)), getattr(c.model, x)), 2) for x in ("eta", second))
+        yield f"The full run's η is {eta} times the model's, and its {called} {other} times."
+    if method.by_qr and not c.steps and (missed := _beyond(c.full, c.worst, _MISSED, (*_BOUNDED, "forward"))):
+        yield f"The model fails for {missed}: most of the error comes from operations that it takes as exact."
+    if c.stable and c.full.orthogonality > 10 * c.threshold:
+        yield f"x is stable, but Q is not orthogonal to working precision: ‖QᵀQ - I‖₂ = {show(c.full.orthogonality)}."
+    if c.expected.reason and not method.by_qr:
         yield c.expected.reason
     if shares := [(share, stage) for stage, share in c.expected.budget.items() if share >= 0.005]:
         listed = ", ".join(f"{STAGES[stage]} {share:.0%}" for share, stage in sorted(shares, reverse=True))
@@ -34,11 +43,11 @@ def notes(c: Comparison, method: Scheme, exact_omega: Any) -> Iterator[str]:
     for name, found in (("Worst", c.worst), ("Typical", c.typical)):
         if found.reason not in ("", c.model.reason):
             yield f"{name}: {found.reason}"
-    if c.stable and c.worst.omega > 100 * c.threshold:
-        yield f"This run was lucky: roundoff of the same size in {w} can make ω {show(c.worst.omega)}."
-    if beyond := _beyond_bound(c, c.full):
+    if c.stable and worst > 100 * c.threshold:
+        yield f"This run was lucky: roundoff of the same size in {w} can make {ERRORS[error].symbol} {show(worst)}."
+    if beyond := _beyond(c.full, c.bound):
         yield f"The full run exceeds the bound on {beyond}, which is the model's and has no dimension constants."
-    if c.model.status == "ok" and (beyond := _beyond_bound(c, c.model)):
+    if c.model.status == "ok" and (beyond := _beyond(c.model, c.bound)):
         yield f"The model exceeds the bound on {beyond}, which assumes no underflow and is taken at the exact x."
     if not (c.steps or exact_omega) and (c.typical.eta > c.worst.eta or c.typical.omega > c.worst.omega):
         yield "Worst is below typical: its signs are chosen to first order, and u is too large here for that to hold."
@@ -50,6 +59,6 @@ def notes(c: Comparison, method: Scheme, exact_omega: Any) -> Iterator[str]:
         yield c.bound.reason
 
 
-def _beyond_bound(c: Comparison, run: Solution) -> str:
-    errors = [name for name in ("eta", "eta2", "omega") if getattr(run, name) > getattr(c.bound, name) * (1 + 1e-6)]
-    return " and ".join(ERRORS[name].symbol for name in errors)
+def _beyond(run: Solution, limit: Errors, times: float = 1 + 1e-6, errors: tuple[str, ...] = _BOUNDED) -> str:
+    found = [ERRORS[name].symbol for name in errors if getattr(run, name) > getattr(limit, name) * times]
+    return " and ".join(filter(None, (", ".join(found[:-1]), *found[-1:]))).replace("forward", "the forward")

@@ -16,7 +16,7 @@ from ..scheme import Scheme
 from .stability import threshold
 
 MORE_STEPS = 10  # that are tried
-_PATIENCE = 3  # Refinement is given up after so many steps that do not halve ω.
+_PATIENCE = 3  # Refinement is given up after so many steps that do not halve the backward error.
 
 
 class Arguments(NamedTuple):
@@ -42,18 +42,20 @@ class Rerun(NamedTuple):
     x: Data | None = None
     omega: Any = math.nan
     stable: bool = False
+    eta: Any = math.nan
 
 
 def course(system: System, arguments: Arguments) -> Iterator[Rerun]:
     """The run with its own steps, and with one more after another while that helps."""
     fl, method, scale, first = arguments
-    best, idle, most = math.inf, 0, threshold(system.n, fl.u)
+    best, idle, most = math.inf, 0, threshold(system.m, system.n, fl.u)
     try:
         found = enumerate(solutions(fl, method, system, settled(scale, fl, method, system)))
         for steps, x in itertools.islice(found, first, first + MORE_STEPS + 1):
-            omega = system.residual_of(x).omega()
-            yield Rerun(steps, x, omega, bool(omega <= most))
-            best, idle = (omega, 0) if omega < best / 2 else (best, idle + 1)
+            residual = system.residual_of(x)
+            error = getattr(residual, system.deciding_error)()
+            yield Rerun(steps, x, residual.omega(), bool(error <= most), residual.eta())
+            best, idle = (error, 0) if error < best / 2 else (best, idle + 1)
             if idle == _PATIENCE:
                 return
     except Breakdown:

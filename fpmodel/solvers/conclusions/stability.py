@@ -8,6 +8,7 @@ from ..terms import ERRORS
 
 WRONG = 0.1  # an error from which no digit is right
 LARGE = 10  # a term must be this large to take the blame
+TELLING = 0.02  # An η above this is no sign that x solves anything: a random vector has about 3/√n.
 _COSTLY = 100  # a loss of two digits
 
 
@@ -25,9 +26,13 @@ def multiple(n: int) -> float:
     return max(10, 3 * math.sqrt(n))
 
 
-def threshold(n: int, u: Any) -> Any:
-    """The largest backward error that counts as stable."""
-    return min(multiple(n) * real(u), real(0.25))
+def threshold(m: int, n: int, u: Any) -> Any:
+    """The largest backward error that counts as stable, for a matrix of m by n.
+
+    The η of least squares is small even for a useless x, so its allowance for long sums ends at `TELLING`.
+    """
+    allowed = multiple(m) * real(u)
+    return min(allowed if m == n else max(multiple(1) * real(u), min(allowed, real(TELLING))), real(0.25))
 
 
 def digits(error: Any) -> float:
@@ -42,22 +47,34 @@ def in_u(run: Any, error: str, u: Any) -> str:
     return f"{ERRORS[error].symbol} is {show(real(value) / real(u))}·u"
 
 
-def standing(run: Run, n: int, u: Any) -> str:
-    """Both verdicts, to follow "is"."""
-    most, errors = threshold(n, u), f"{in_u(run, 'eta', u)} and {in_u(run, 'omega', u)}"
+def deciding_error(run: Run) -> str:
+    """Least squares has no ω."""
+    return "omega" if run.omega == run.omega else "eta"
+
+
+def standing(run: Run, most: Any, u: Any) -> str:
+    """Both verdicts, to follow "is". `most` is the threshold."""
+    errors = f"{in_u(run, 'eta', u)} and {in_u(run, 'omega', u)}"
+    limit = f"against a limit of {'1/4' if most == 0.25 else f'{show(real(most) / real(u))}·u'}"
+    if deciding_error(run) == "eta":
+        return f"{'not ' * (run.eta > most)}backward stable: {in_u(run, 'eta', u)}{f', {limit}' * (run.eta > most)}"
     if run.omega <= most:  # η is at most ω.
         return f"backward stable, normwise and componentwise: {errors}"
     kind = "stable normwise, but not componentwise" if run.eta <= most else "not backward stable, even normwise"
-    return f"{kind}: {errors}, against a limit of {'1/4' if most == 0.25 else f'{show(multiple(n))}·u'}"
+    return f"{kind}: {errors}, {limit}"
 
 
-def cost_of_conditioning(run: Run, n: int, u: Any) -> str:
+def cost_of_conditioning(run: Run, most: Any, u: Any) -> str:
     """A sentence, if the forward error is far above the backward error. Only conditioning can make it so."""
-    backward = max(real(run.omega), real(u))
+    error = deciding_error(run)
+    backward = max(real(getattr(run, error)), real(u))
     if not run.forward >= _COSTLY * backward or backward >= WRONG:
         return ""
-    if run.omega > threshold(n, u) or run.forward >= WRONG:
+    if getattr(run, error) > most or run.forward >= WRONG:
         times = show(real(run.forward) / backward, 2)
-        return f"Conditioning then magnifies ω {times} times, to a forward error of {show(run.forward)}."
+        return (
+            f"Conditioning then magnifies {ERRORS[error].symbol} {times} times, to a forward error of "
+            f"{show(run.forward)}."
+        )
     cost, whole = round(digits(backward) - digits(run.forward)), round(digits(u))
     return f"Conditioning costs {cost} of the {whole} digits: the forward error is {show(run.forward)}." * (cost > 0)

@@ -5,6 +5,7 @@ from typing import Any
 from ...arithmetic.fl import Arithmetic
 from ...arithmetic.formats import NAMED, Format
 from ...arithmetic.modes import MODES
+from ..methods import METHODS
 
 _SCALINGS = {False: "no scaling", True: "scaling into the range", "solution": "scaling by a first solution"}
 _SCALE_FLAGS = {False: "without --scale", True: "--scale", "solution": "--scale=solution"}
@@ -22,7 +23,9 @@ def described(changes: dict[str, Any], before: Arithmetic) -> str:
         parts.append(f"{fl.format.precision} bits")
     elif fl.format != before.format:
         parts.append("the same precision with a wider range")
-    parts += ["rounding to nearest"] * (fl.rounding != before.rounding) + ["LU"] * ("method" in changes)
+    parts += ["rounding to nearest"] * (fl.rounding != before.rounding)
+    if "method" in changes:
+        parts.append(METHODS[changes["method"]].title)
     if "pivoting" in changes:
         parts.append(f"{changes['pivoting']} pivoting")
     if "scale" in changes:

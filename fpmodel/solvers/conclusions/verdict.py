@@ -15,7 +15,7 @@ from ..results import Solution
 from ..terms import TERMS
 from .notes import notes
 from .reruns import Arguments, Rerun, refined, rerun
-from .stability import LARGE, WRONG, cost_of_conditioning, in_u, multiple, standing
+from .stability import LARGE, WRONG, cost_of_conditioning, deciding_error, in_u, multiple, standing
 
 _WORSE = 4  # an error must be so many times that of another run for the difference between them to be a cause
 _UNBIASED = ("nearest", "stochastic", "odd")
@@ -32,44 +32,52 @@ class Finding(NamedTuple):
         return self._replace(verdict=f"{self.verdict} {rest}".strip())
 
 
-def explained(c: Comparison, analysis: Analysis, arguments: Arguments, failure: Breakdown | None) -> Comparison:
+def explained(
+    c: Comparison, analysis: Analysis, arguments: Arguments, failure: Breakdown | None, inquiry: type["Inquiry"]
+) -> Comparison:
     """`failure` is the full run's."""
     exact_omega = analysis.omega_without_roundoff(c.steps, real(c.u) / 1000)
     c = replace(
         c, stable=_is_stable(c, c.full), stable_normwise=c.full.status == "ok" and bool(c.full.eta <= c.threshold)
     )
-    finding = _Inquiry(c, analysis, arguments, failure).finding(exact_omega)
+    finding = inquiry(c, analysis, arguments, failure).finding(exact_omega)
     return replace(c, notes=tuple(notes(c, analysis.method, exact_omega)), **finding._asdict())
 
 
 def _is_stable(c: Comparison, run: Solution) -> bool:
-    return run.status == "ok" and bool(run.omega <= c.threshold)
+    return run.status == "ok" and bool(getattr(run, deciding_error(run)) <= c.threshold)
 
 
-class _Inquiry:
+class Inquiry:
+    _condition = "cond_A"  # the term that conditioning is measured by
+
     def __init__(self, c: Comparison, analysis: Analysis, arguments: Arguments, failure: Breakdown | None) -> None:
         self._c, self._analysis, self._arguments, self._failure = c, analysis, arguments, failure
+        self._error = analysis.system.deciding_error
 
     def finding(self, exact_omega: Any) -> Finding:
         c, run = self._c, self._c.full
-        lead, harm = run.reason or f"The full run is {standing(run, c.n, c.u)}.", self._harm_of_scaling()
+        lead, harm = run.reason or f"The full run is {standing(run, c.threshold, c.u)}.", self._harm()
         if c.stable and run.forward >= WRONG and not harm:
             return self._too_few_bits().after(
                 f"{lead} Yet x has no correct digit, with an error of {show(run.forward)}."
             )
         if c.stable:
-            found = Finding("scaling" if run.forward >= WRONG else None, harm)
+            found = harm or Finding(None, "")
         elif exact_omega > c.threshold / 2:
             found = Finding("method", "The method is to blame, and not roundoff: it does not solve the system.")
         else:
-            found = Finding("scaling", harm) if harm else self._cause()
+            found = harm or self._cause()
         is_told = harm or found.blame in ("conditioning", "method") or run.status != "ok"
-        return found.after(lead).before("" if is_told else cost_of_conditioning(run, c.n, c.u))
+        return found.after(lead).before("" if is_told else cost_of_conditioning(run, c.threshold, c.u))
 
-    def _cause(self) -> Finding:
+    def _range_or_precision(self) -> Finding:
         c, wide = self._c, without_range(self._analysis, self._arguments.fl, self._c.steps)
         is_range = _range_matters(Outcome(c.full, self._failure), wide)
-        found = self._range(wide.errors if wide else None) if is_range else self._precision(c.full)
+        return self._range(wide.errors if wide else None) if is_range else self._precision(c.full)
+
+    def _cause(self) -> Finding:
+        c, found = self._c, self._range_or_precision()
         if c.terms["cond_A"] <= NAMED["fp64"].largest or found.blame == "growth" or is_input_overflow(self._failure):
             return found
         beyond = self._too_few_bits().before("That is beyond the range of float64.")
@@ -84,31 +92,32 @@ class _Inquiry:
     def _rerun(self, **changes: Any) -> Rerun:
         return rerun(self._analysis.system, self._arguments.changed(**changes))
 
-    def _harm_of_scaling(self) -> str:
-        """Scaling changes the pivots, and can make them worse."""
+    def _harm(self) -> Finding | None:
+        """That of a choice which the user could leave out. Scaling changes the pivots, and can make them worse."""
         c, run = self._c, self._c.full
         if not c.scale or (c.stable and run.forward <= 100 * c.threshold):
-            return ""
+            return None
         if (plain := self._rerun(scale=False)).x is None:
-            return ""
+            return None
         forward = forward_error(self._analysis, plain.x)
         costs_digits = forward < WRONG and not run.forward <= 100 * max(forward, c.u)
         is_worse = not c.stable and not run.omega <= (1 if plain.stable else LARGE) * plain.omega
         if not (costs_digits or (is_worse and (plain.stable or run.status == "ok"))):
-            return ""
+            return None
         here = f", where it is {show(run.forward)} here" * (run.status == "ok")
-        return (
+        return Finding(
+            None if c.stable and run.forward < WRONG else "scaling",
             f"The scaling that was asked for {'has done harm' if c.stable else 'is to blame'}: without it, "
-            f"{self._in_u(plain, 'omega')} and the forward error is {show(forward)}{here}."
+            f"{self._in_u(plain, 'omega')} and the forward error is {show(forward)}{here}.",
         )
 
     def _large_u(self) -> Finding:
         return Finding("precision", f"The precision is to blame: u is {show(self._c.u)}.")
 
     def _too_few_bits(self) -> Finding:
-        if self._c.terms["cond_A"] < LARGE:
+        if self._c.terms[self._condition] < LARGE:
             return self._large_u()
-        return Finding("conditioning", f"Conditioning is to blame: {self._term('cond_A')}.")
+        return Finding("conditioning", f"Conditioning is to blame: {self._term(self._condition)}.")
 
     def _bad_scaling(self) -> Finding:
         return Finding(
@@ -133,14 +142,16 @@ class _Inquiry:
             verdict += ", but not alone: with a wider range the run is stable, yet x has no correct digit."
             return Finding("range", verdict).before(self._too_few_bits().verdict)
         if _is_stable(c, wide):
-            verdict += f", not its precision: with a wider range the run is stable, and {self._in_u(wide, 'omega')}."
+            verdict += (
+                f", not its precision: with a wider range the run is stable, and {self._in_u(wide, self._error)}."
+            )
             return Finding("range", verdict)
         rest = self._precision(wide)
         if rest.blame == "growth" and c.full.status == "overflow" and not is_input_overflow(self._failure):
             return rest.before("The run is unstable with a wider range too.")
         if wide.status != "ok" and c.full.status != "overflow":
             return rest.before("Underflow does harm too, but with a wider range a later pivot fails.")
-        outcome = self._in_u(wide, "omega") if wide.status == "ok" else "a pivot fails"
+        outcome = self._in_u(wide, self._error) if wide.status == "ok" else "a pivot fails"
         return Finding("range", f"{verdict}, but not alone: with a wider range {outcome}.").before(rest.verdict)
 
     def _precision(self, run: Solution) -> Finding:
@@ -150,11 +161,12 @@ class _Inquiry:
             return self._by_the_terms(run)
         # Errors of one sign can add up to n times one of them. A larger gap to the nearest run is that run's luck.
         nearest = self._rerun(fl=Arithmetic(c.format, "nearest", fused=c.fused))
-        if not _WORSE * nearest.omega < run.omega <= _WORSE * c.n * max(nearest.omega, c.u):
+        here, there = getattr(run, self._error), getattr(nearest, self._error)
+        if not _WORSE * there < here <= _WORSE * c.m * max(there, c.u):
             return self._by_the_terms(run)
         kind = "that do not shrink with the terms" if c.rounding == "stochastic_equal" else "of one sign"
-        evidence = f"errors {kind}, which add up. Rounded to nearest, {self._in_u(nearest, 'omega')}."
-        if nearest.omega <= c.threshold:
+        evidence = f"errors {kind}, which add up. Rounded to nearest, {self._in_u(nearest, self._error)}."
+        if there <= c.threshold:
             return Finding("accumulation", f"The rounding is to blame: it makes {evidence}")
         return self._by_the_terms(run).before(f"The rounding adds to it, with {evidence}")
 
@@ -188,11 +200,11 @@ class _Inquiry:
     def _of_the_system(self, run: Solution) -> Finding | None:
         """The causes of an unstable run that every method shares."""
         c, lead = self._c, ""
-        if run.omega <= multiple(c.n) * c.u:
+        if getattr(run, self._error) <= multiple(c.m if c.m == c.n else 1) * c.u:
             return self._large_u()
         if c.steps and refined(self._analysis.system, self._arguments):
             lead = "Refinement converges, but has not finished."
-        elif c.steps and c.terms["cond_A"] * c.u >= WRONG:
+        elif c.steps and c.terms[self._condition] * c.u >= WRONG:
             return self._too_few_bits().after("More steps of refinement do not converge.")
         if run.eta <= c.threshold and c.terms["sigma"] >= LARGE:
             return self._bad_scaling().after(lead)

@@ -3,15 +3,26 @@
 from typing import Any, Literal, TypeAlias
 
 from ...linalg.lu import PIVOTINGS
+from ...support.conversion import Data
 from ...support.errors import InputError, InputTypeError, choice
 from ..method import Method
 from ..scheme import Scheme
 from .cholesky import Cholesky
 from .inverse import ByInverse
 from .lu import Elimination
+from .qr.variants import QR_METHODS
 
-MethodLike: TypeAlias = Literal["lu", "inverse", "cholesky"] | Method
-METHODS: dict[str, type[Scheme]] = {method.name: method for method in (Cholesky, ByInverse, Elimination)}
+LeastSquaresMethod: TypeAlias = Literal["qr", "mgs", "cgs", "cgs2", "normal", "cholesky2"]
+MethodLike: TypeAlias = Literal["lu", "inverse", "cholesky", LeastSquaresMethod] | Method
+METHODS: dict[str, type[Scheme]] = {method.name: method for method in (Cholesky, ByInverse, Elimination, *QR_METHODS)}
+LEAST_SQUARES_METHODS = [method.name for method in QR_METHODS]
+
+
+class _Default(str):
+    """A default that can be told from the same word, typed by the user."""
+
+
+LU_UNLESS_TALL: Any = _Default("lu")
 
 
 def name_of(method: Any) -> str:
@@ -24,7 +35,8 @@ def name_of(method: Any) -> str:
         return choice("method", method, METHODS)
     if not (isinstance(method.name, str) and method.name and isinstance(method.intermediate, str)):
         raise InputTypeError(f"The name and the intermediate of {type(method).__name__} must be given in words.")
-    if method.name.lower() in METHODS:
+    # A user's own QR may well be called "qr" or "mgs".
+    if method.name.lower() in METHODS.keys() - LEAST_SQUARES_METHODS:
         raise InputError(f"A built-in method is called {method.name.lower()!r}. Give yours another `name`.")
     return method.name
 
@@ -38,3 +50,14 @@ def choose(method: Any, pivoting: Any) -> Scheme:
     from .own import OwnMethod
 
     return OwnMethod(method)
+
+
+def choose_for(A: Data, method: Any = LU_UNLESS_TALL, pivoting: Any = "partial") -> Scheme:
+    m, n = A.shape
+    chosen = choose("qr" if m > n and method is LU_UNLESS_TALL else method, pivoting)
+    if m > n and not chosen.by_qr:
+        raise InputError(
+            f"A is not square: it has {m} rows and {n} columns, and {chosen.title} needs a square matrix. For least "
+            f"squares, choose the method from {', '.join(LEAST_SQUARES_METHODS)}."
+        )
+    return chosen

@@ -1,5 +1,6 @@
 """Gaussian elimination, cut at L and U (sections 5 to 7 of the paper)."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -77,8 +78,8 @@ class Elimination(Scheme):
         rows, columns = scaling.rows[w.rows], scaling.columns[w.columns]
         return w, shifted(rounded, np.where(np.tri(len(rows), k=-1, dtype=bool), rows, -columns) - rows[:, None])
 
-    def loaded(self, machine: CheckedMachine, w: Factors, rounded: Data) -> Solver:
-        return _InStrips(w, rounded)
+    def loaded(self, machine: CheckedMachine, w: Callable[[], Any], first: Factors, rounded: Data) -> Solver:
+        return _InStrips(first, rounded)
 
     def perturbed(self, machine: CheckedMachine, w: Factors, K: Pattern, exponent: int) -> Solver:
         return _Perturbed(w, K, exponent) if machine.compiled else super().perturbed(machine, w, K, exponent)
