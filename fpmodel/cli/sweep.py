@@ -40,7 +40,7 @@ def sweep(
     precision: Annotated[list[str] | None, _listed("Bits, or a range of them such as 8:53 or 8:53:5.")] = None,
     format: Annotated[list[str] | None, _listed("Named formats. By default fp16, fp32 and fp64.")] = None,
     rounding: Annotated[list[str] | None, _listed("By default nearest.")] = None,
-    method: Annotated[list[str] | None, _listed("By default lu.")] = None,
+    method: Annotated[list[str] | None, _listed("By default lu, or qr for a tall matrix.")] = None,
     pivoting: Annotated[list[str] | None, _listed("By default partial.")] = None,
     steps: Annotated[list[str] | None, _listed("Refinement steps, or a range such as 0:2.")] = None,
     seed: Annotated[list[str] | None, _listed("Seeds, or a range such as 0:9.")] = None,
@@ -159,7 +159,7 @@ def _varied(text: str | None) -> dict[str, Sequence[Any]] | None:
     name, _, values = text.partition("=")
     if not values:
         raise InputError(f"--vary {text} has no values. Write n=4:20, n=8,16 or eps=1e-16:1e-1:31.")
-    if name in ("n", "seed", "degree", "mode") and re.fullmatch(r"[\d:,]+", values):
+    if name in ("m", "n", "seed", "degree", "mode") and re.fullmatch(r"[\d:,]+", values):
         return {name: _integers([values], "order" if name == "n" else None)}
     if ":" not in values:
         return {name: [value(word.strip()) for word in values.split(",")]}

@@ -9,7 +9,7 @@ from typing import Any, Literal, TypeAlias, get_args
 from ...support.magnitudes import real
 from .cases import Row
 
-ErrorName: TypeAlias = Literal["eta", "omega", "forward"]
+ErrorName: TypeAlias = Literal["eta", "omega", "forward", "orthogonality"]
 SWEPT_ERRORS: tuple[ErrorName, ...] = get_args(ErrorName)
 SERIES = ("problem", "method", "pivoting", "cut", "steps", "rounding")
 

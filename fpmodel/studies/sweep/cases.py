@@ -16,16 +16,16 @@ from ...arithmetic.modes import RoundingName
 from ...arrays.following.code import kind_of
 from ...arrays.nested import attributes
 from ...functions.algorithm import Algorithm
-from ...linalg.backward import System
 from ...linalg.breakdown import Breakdown
+from ...linalg.qr.errors import system_of
 from ...linalg.scaling import Scale
 from ...solvers.analysis import Analysis
 from ...solvers.compare import comparison
 from ...solvers.comparison import ROWS
 from ...solvers.full_run import settled
-from ...solvers.methods import choose
+from ...solvers.methods import choose_for
 from ...solvers.perturbations import SAMPLES
-from ...solvers.terms import STAGES, TERMS
+from ...solvers.terms import QR_TERMS, STAGES, TERMS
 from ...support import ratio
 from ...support.conversion import as_array, as_data, each, finite, is_complex, parts
 from ...support.errors import InputError
@@ -42,15 +42,19 @@ _FIRST_NUMBERS = (
     *(key for key, term in TERMS.items() if term.in_sweeps),
     "kappa",
 )
-_LATER_NUMBERS = (
+_FORECAST_NUMBERS = (
     *(f"expected_{error}{end}" for error in ("eta", "omega", "forward") for end in ("", "_low", "_high")),
     "expected_eta2",
     *(f"budget_{stage}" for stage in STAGES),
 )
+_QR_NUMBERS = (*(f"{name}_orthogonality" for name in _FIRST_ROWS), *QR_TERMS)
 # The columns that hold a number: a float, or an mpmath number beyond the floats, or NaN.
-NUMBER_COLUMNS = _FIRST_NUMBERS + _LATER_NUMBERS
+NUMBER_COLUMNS = _FIRST_NUMBERS + _FORECAST_NUMBERS + _QR_NUMBERS
 # Older files lack these. They come last, so that the others keep their places in a CSV file.
-LATER_COLUMNS: Row = dict.fromkeys(_LATER_NUMBERS, math.nan) | dict.fromkeys(("expected_reason", "stable_normwise"))
+_QR_COLUMNS: Row = {"m": None} | dict.fromkeys(_QR_NUMBERS, math.nan)
+LATER_COLUMNS: Row = dict.fromkeys(_FORECAST_NUMBERS, math.nan) | dict.fromkeys(("expected_reason", "stable_normwise"))
+LATER_COLUMNS |= _QR_COLUMNS
+MISSING_COLUMNS = 0, len(_QR_COLUMNS), len(LATER_COLUMNS)  # how many of the last columns a file may lack
 FORMAT_COLUMNS = ("precision", "emin", "emax", "subnormals", "overflow", "top_is_nan")
 
 _kept = threading.local()  # The exact analysis of the last problem, which its other cases share.
@@ -77,7 +81,7 @@ class Case(NamedTuple):
         settings = {name: getattr(self, name) for name in self._fields[7:] + self._fields[2:6]}
         return {
             "case": self.number,
-            **self.label,
+            **{name: value for name, value in self.label.items() if name != "m"},
             "format": self.format.name,
             **{name: getattr(self.format, name) for name in FORMAT_COLUMNS},
             "u": self.arithmetic().u,
@@ -87,7 +91,7 @@ class Case(NamedTuple):
             **dict.fromkeys(("model_status", "bound_status", "stable", "blame", "same_pivots")),
             **dict.fromkeys(_FIRST_NUMBERS, math.nan),
             "version": __version__,
-            **LATER_COLUMNS,
+            **LATER_COLUMNS | {"m": self.label["m"]},
         }
 
 
@@ -123,13 +127,13 @@ def _once(case: Case, token: str, compute: Callable[[], Any]) -> Any:
 
 
 def _of_system(case: Case, A: Any, b: Any, own_method: Any = None, token: str = "") -> Row:
-    method = choose(case.method if own_method is None else own_method, case.pivoting)
+    method = choose_for(A, case.method if own_method is None else own_method, case.pivoting)
     token = token or case.label["digest"]
     if case.scale == "solution":  # The scaling, and with it the exact run, depends on the arithmetic.
         token += repr(case.arithmetic())
 
     def analysed() -> Analysis:
-        system = System(A, b)
+        system = system_of(A, b)
         return Analysis(system, method, settled(case.scale, case.arithmetic(), method, system))
 
     analysis = _once(case, token, analysed)

@@ -15,7 +15,7 @@ from ...arrays.following.float64_step import Float64Calls
 from ...linalg.lu import Pivoting
 from ...linalg.scaling import Scale
 from ...problems.load import RhsLike
-from ...solvers.methods import MethodLike
+from ...solvers.methods import LU_UNLESS_TALL, MethodLike
 from ...support import host_mode
 from ...support.conversion import FilePath, RealLike
 from ...support.errors import InputError, integer
@@ -36,7 +36,7 @@ def sweep(
     formats: OneOrMore[FormatLike],
     *,
     rounding: OneOrMore[RoundingName] = "nearest",
-    method: OneOrMore[MethodLike] = "lu",
+    method: OneOrMore[MethodLike] = LU_UNLESS_TALL,
     pivoting: OneOrMore[Pivoting] = "partial",
     steps: OneOrMore[int] = 0,
     seed: OneOrMore[int] = 0,
@@ -61,7 +61,8 @@ def sweep(
             (`Algorithm`, x) or (function, x). The model of a function rounds its inputs. A dict gives them names.
         formats: Names such as "fp16", numbers of bits such as `range(8, 54)`, NumPy dtypes or `Format`s.
         rounding: Roundings, as `Arithmetic` names them.
-        method: "lu", "inverse", "cholesky", or an instance of your own `Method`.
+        method: "lu", "inverse", "cholesky", a method of `lstsq`, or an instance of your own `Method`. A tall matrix
+            needs one of `lstsq`, and takes "qr" by default.
         pivoting: "none", "partial", "rook" or "complete".
         steps: Steps of iterative refinement.
         seed: Seeds for stochastic rounding and for the perturbations of `typical`.

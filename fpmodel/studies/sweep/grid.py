@@ -15,7 +15,7 @@ from ...linalg.lu import PIVOTINGS
 from ...linalg.rounded_machine import warn_if_slow
 from ...linalg.scaling import Scale, as_scale
 from ...solvers.method import Method
-from ...solvers.methods import METHODS, name_of
+from ...solvers.methods import LU_UNLESS_TALL, METHODS, name_of
 from ...support.errors import InputError, choice, flag, integer
 from ...support.limits import check_limit
 from .cases import FORMAT_COLUMNS, Case
@@ -76,6 +76,8 @@ class Grid:
         **lists: Any,
     ) -> None:
         self._own: dict[str, Method] = {}
+        self._named: dict[str, Method | None] = {}  # None stands for a built-in method.
+        self._by_shape = lists["method"] is LU_UNLESS_TALL
         checks = {
             "format": _format,
             "rounding": lambda x: choice("rounding", x, MODES),
@@ -102,13 +104,17 @@ class Grid:
                 self.groups.append(Group(subject, method, pivoting, cut, self.size, size, self._own.get(method or "")))
                 self.size += size
         _check_count(self.size)
-        order = max((subject.label["n"] or 0 for subject in self._subjects if not subject.is_algorithm), default=0)
-        warn_if_slow((order, order), max(self._lists["format"], key=lambda format: format.precision))
+        shapes = [(subject.label["m"], subject.label["n"]) for subject in self._subjects if subject.label["m"]]
+        largest = max(shapes, key=lambda shape: shape[0] * shape[1] ** 2, default=(0, 0))
+        warn_if_slow(largest, max(self._lists["format"], key=lambda format: format.precision))
 
     def _method(self, given: Any) -> str:
         name = name_of(given)
-        if isinstance(given, Method) and self._own.setdefault(name, given) is not given:
+        own = given if isinstance(given, Method) else None
+        if self._named.setdefault(name, own) is not own:
             raise InputError(f"Two methods are called {name!r}, and rows could not tell them apart. Set their `name`.")
+        if own is not None:
+            self._own[name] = own
         return name
 
     def _pivoting(self, method: str, asked: str) -> str | None:
@@ -121,7 +127,9 @@ class Grid:
     def _variants(self, subject: Subject) -> list[tuple[str | None, str | None, int | None]]:
         if subject.is_algorithm:
             return [(None, None, subject.origin[0]._cut(cut)) for cut in self._lists["cut"]]
-        pairs = itertools.product(self._lists["method"], self._lists["pivoting"])
+        is_tall = (subject.label["m"] or 0) > (subject.label["n"] or 0)
+        methods = ["qr"] if self._by_shape and is_tall else self._lists["method"]
+        pairs = itertools.product(methods, self._lists["pivoting"])
         return list(dict.fromkeys((method, self._pivoting(method, pivoting), None) for method, pivoting in pairs))
 
     def cases(self, group: Group) -> Iterator[Case]:

@@ -15,9 +15,16 @@ _FEW = 30
 
 
 def errors_of(rows: Sequence[Row]) -> list[str]:
-    """Linear systems have backward errors, and users' algorithms a forward one."""
-    kinds = {row["cut"] is None for row in rows}
-    return ["eta", "omega"] * (True in kinds) + ["forward"] * (False in kinds)
+    found = {error for row in rows for error in _errors(row)}
+    return [error for error in ("eta", "omega", "orthogonality", "forward") if error in found]
+
+
+def _errors(row: Row) -> list[str]:
+    """Users' algorithms have a forward error, and matrices backward errors. Only the QR methods have the term κ₂."""
+    if row["cut"] is not None:
+        return ["forward"]
+    is_square, kappa = row.get("m", row["n"]) == row["n"], row.get("kappa_2", math.nan)  # Old pickles lack both.
+    return ["eta", *["omega"] * is_square, *["orthogonality"] * (kappa == kappa)]
 
 
 def telling(rows: Sequence[Row], keys: Sequence[str]) -> list[str]:
@@ -44,7 +51,7 @@ def page(cases: Sequence[Row], missing: int, targets: dict[str, float] | None = 
         + f" {missing} more are not done." * (missing > 0)
     ]
     for error in errors_of(cases):
-        rows = [row for row in cases if (row["cut"] is None) == (error != "forward")]
+        rows = [row for row in cases if error in _errors(row)]
         if len(cases) <= _FEW:
             result += [f"{ERRORS[error].symbol} of each case:", _cases(rows, error)]
         if len({(row["format"], row["seed"]) for row in rows}) > 1 or len(cases) > _FEW:

@@ -41,20 +41,26 @@ class Sweep(Shown):
         """The number of cases that an interrupted sweep has not reached."""
         return int(self._header["cases"]) - len(self.rows)
 
-    def bits(self, *, eta: float | None = None, omega: float | None = None, forward: float | None = None) -> list[Row]:
-        """The fewest bits from which on the errors `eta`, `omega` and `forward` are at most these, or None.
+    def bits(
+        self,
+        *,
+        eta: float | None = None,
+        omega: float | None = None,
+        forward: float | None = None,
+        orthogonality: float | None = None,
+    ) -> list[Row]:
+        """The fewest bits from which on `eta`, `omega`, `forward` and `orthogonality` are at most these, or None.
 
         There is an answer for each row of a comparison: `bound`, `worst`, `typical`, `model` and `full`.
         """
-        targets = {
-            name: x for name, x in zip(answers.SWEPT_ERRORS, (eta, omega, forward), strict=True) if x is not None
-        }
+        given = eta, omega, forward, orthogonality
+        targets = {name: x for name, x in zip(answers.SWEPT_ERRORS, given, strict=True) if x is not None}
         if not targets or not all(target > 0 for target in targets.values()):
-            raise InputError("Give a positive eta, omega or forward error to reach.")
+            raise InputError("Give a positive eta, omega or forward error, or loss of orthogonality, to reach.")
         return answers.for_each_series(self.rows, answers.fewest_bits, ROWS, targets)
 
     def slopes(self, error: ErrorName = "eta") -> list[Row]:
-        """The slope of an `error`, "eta", "omega" or "forward", against u on log axes."""
+        """The slope of an `error`, "eta", "omega", "forward" or "orthogonality", against u on log axes."""
         return answers.for_each_series(self.rows, answers.slope, ROWS, choice("error", error, answers.SWEPT_ERRORS))
 
     def ratios(self, error: ErrorName = "eta") -> list[Row]:
@@ -87,9 +93,10 @@ class Sweep(Shown):
                 earlier plots. A list or an array has one for each panel.
             kind: Against "u", against the varied "parameter", or as "predicted" against actual. By default what suits
                 the sweep.
-            error: "eta", "omega" or "forward".
+            error: "eta", "omega", "forward", or for the QR methods "orthogonality".
             overlay: Series that differ only in these columns, such as "rounding", share a panel.
-            rows: The rows of the comparison to draw. By default all, or in an overlay "full" and "expected".
+            rows: The rows of the comparison to draw. By default all, or in an overlay "full" and "expected". The QR
+                methods have "model" in place of "expected".
             guides: Whether to draw u·√n and u·n beside backward errors, against u or a parameter.
             names: Whether to name the cases of the kind "predicted".
             in_u: Draw each error over u, which spreads out what lies close together on many decades.

@@ -14,7 +14,7 @@ from ...problems.readers.text import MissingFile
 from ...report.strict_json import jsonable
 from ...support.errors import InputError
 from ...support.magnitudes import float_or_mpf, real
-from .cases import LATER_COLUMNS, NUMBER_COLUMNS, Row
+from .cases import LATER_COLUMNS, MISSING_COLUMNS, NUMBER_COLUMNS, Row
 
 FORMAT_VERSION = 1
 _MARK = b'{"fpmodel": "sweep"'
@@ -69,6 +69,8 @@ def _number(stored: Any) -> Any:
 
 def _completed(row: Row) -> Row:
     row = row | {name: row.get(name) for name in LATER_COLUMNS}
+    if row["m"] is None and row.get("cut") is None:  # Files without this column have only square matrices.
+        row["m"] = row.get("n")
     return row | {name: _number(row.get(name)) for name in ("u", *NUMBER_COLUMNS)}
 
 
@@ -207,7 +209,7 @@ def export_csv(path: Path, rows: list[Row], overwrite: bool) -> None:
     if path.is_file() and not overwrite:
         with path.open(newline="", encoding="utf-8-sig", errors="replace") as old:
             before = list(map(tuple, csv.reader(line.replace("\0", "") for line in old)))
-            widths = {len(row) - dropped for row in table[:1] for dropped in (0, len(LATER_COLUMNS))}
+            widths = {len(row) - dropped for row in table[:1] for dropped in MISSING_COLUMNS}
             if not set(before) <= {tuple(row[:width]) for row in table for width in widths}:
                 raise _occupied(path)
     with path.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file:

@@ -11,7 +11,7 @@ import numpy as np
 from ...arrays.following.code import kind_of
 from ...arrays.stages import Inputs, Stage
 from ...functions.algorithm import Algorithm
-from ...linalg.inputs import square_matrix, vector
+from ...linalg.inputs import square_or_tall_matrix, vector
 from ...problems.load import ProblemLike, load, right_hand_side
 from ...problems.problem import Problem
 from ...problems.readers.text import MissingFile
@@ -99,7 +99,7 @@ def _subjects(name: Any, given: Any, place: int, vary: dict[str, list[Any]], rhs
 
 
 def _subject(name: Any, given: Any, place: int, rhs: Any) -> Subject:
-    label: dict[str, Any] = dict.fromkeys(("problem", "source", "digest", "n", "family", "parameter", "value"))
+    label: dict[str, Any] = dict.fromkeys(("problem", "source", "digest", "m", "n", "family", "parameter", "value"))
     if isinstance(given, Algorithm):
         raise InputTypeError("An Algorithm is swept with its input, as the pair (algorithm, x).")
     if isinstance(given, tuple) and len(given) == 2 and (isinstance(given[0], Algorithm) or callable(given[0])):
@@ -119,7 +119,7 @@ def _subject(name: Any, given: Any, place: int, rhs: Any) -> Subject:
         if isinstance(error, MissingFile | TooLarge) or (isinstance(given, str) and is_spec(given)):
             raise
         return Subject(label, given, rhs, str(error))
-    label.update(n=len(system[0]), digest=digest(system))
+    label.update(m=len(system[0]), n=system[0].shape[1], digest=digest(system))
     return Subject(label, partial(load, given) if isinstance(given, str) and given != "-" else problem, rhs)
 
 
@@ -144,5 +144,5 @@ def _with_options(subject: Subject, options: dict[str, Any]) -> Subject:
 
 
 def _system(problem: Problem, rhs: Any) -> tuple[Data, Data]:
-    A = square_matrix(problem.A)
+    A = square_or_tall_matrix(problem.A)
     return A, vector(right_hand_side(problem, rhs), len(A))

@@ -114,7 +114,9 @@ def _parameter_axis(ax: Any, name: str, values: Sequence[float]) -> None:
 
     # Powers of n are straight lines only on log axes.
     is_wide = min(values) > 0 and (max(values) > 30 * min(values) or (name == "n" and max(values) > 10 * min(values)))
-    ax.set(xscale="log" if is_wide else "linear", xlabel={"eps": r"$\varepsilon$", "n": "$n$"}.get(name, name))
+    ax.set(
+        xscale="log" if is_wide else "linear", xlabel={"eps": r"$\varepsilon$", "n": "$n$", "m": "$m$"}.get(name, name)
+    )
     if is_wide and name == "n" and len(orders := sorted(set(values))) <= 8 and min(np.diff(np.log(orders))) > 0.4:
         ax.set_xticks(orders, [f"{order:g}" for order in orders])
         ax.set_xticks([], minor=True)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from ... import styles
 from ...styles import ROW_STYLES
+from ..page import errors_of
 from .series import Series, names
 
 _KEY = "0.25"  # the colour of an entry in the legend that holds for all series
@@ -33,7 +34,8 @@ def marks_of(panel: Sequence[Series], kind: str) -> list[Marks]:
         [series] = panel
         rows = _rows(series, kind, tuple(ROW_STYLES))
         return [Marks(series, row, _alone(row, kind) | {"label": _LABELS.get(row, row)}, None) for row in rows]
-    default: tuple[str, ...] = ("expected", "full")
+    by_qr = any("orthogonality" in errors_of(series.cases) for series in panel)
+    default: tuple[str, ...] = ("model" if by_qr else "expected", "full")
     if kind == "predicted":
         default = ("expected",) if all(series.has("expected") for series in panel) else ("model",)
     chosen = [_rows(series, kind, default) for series in panel]

@@ -10,7 +10,7 @@ from . import curves, guides, predicted
 from .marks import marks_of
 from .series import SYMBOLS, Series, title
 
-_LABELS = SYMBOLS | {"eta": r"$\eta$", "omega": r"$\omega$"}
+_LABELS = SYMBOLS | {"eta": r"$\eta$", "omega": r"$\omega$", "orthogonality": r"$\|Q^TQ - I\|_2$"}
 
 
 @dataclass

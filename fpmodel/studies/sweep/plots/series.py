@@ -12,7 +12,7 @@ from .. import answers
 from ..cases import Row
 from .request import Request, series_columns
 
-SYMBOLS = {"eta": "η", "omega": "ω", "forward": "forward error"}
+SYMBOLS = {"eta": "η", "omega": "ω", "forward": "forward error", "orthogonality": "loss of orthogonality"}
 # What may tell two series apart, in the order of naming. The last three differ only between two calls.
 SETTINGS = ("problem", "format", "method", "pivoting", "cut", "steps", "rounding", "fused", "scale", "error")
 _FLAGS = {"fused": ("not fused", "fused"), "scale": ("not scaled", "scaled")}
