@@ -78,6 +78,11 @@ def test_with_one_output_they_are_the_same():
     assert found[0].steps[0].exposed_by.expression == found[1].steps[0].exposed_by.expression == "d - b"
 
 
+def test_a_step_in_float64_on_a_tape_of_more_bits():
+    d = fp.diagnose(lambda x: scipy.special.j0(2 * x), 0.5, "fp128", exact=False, in_float64="j0")
+    assert d.condition == close(scipy.special.j1(1) / scipy.special.j0(1))
+
+
 def test_one_bad_entry_among_many_is_found():
     x = RANDOM.uniform(1, 2, 30_000)
     x[12345] = 1e-9

@@ -124,8 +124,9 @@ class TapeDomain(Domain):
         return _new(start, (len(A), B.shape[1]))
 
     def computed_elsewhere(self, results: NDArray[Any], operands: list[Any], jacobian: Any) -> NDArray[Any]:
-        handles, start = as_handles(operands), self._rows(codes.BLOCK, "float64", 0, 0, len(results))
-        point = np.asarray(self.values(handles), np.float64)
+        handles = as_handles(operands)
+        point = np.asarray(self.values(handles), np.float64)  # This evaluates the tape, so the new rows must wait.
+        start = self._rows(codes.BLOCK, "float64", 0, 0, len(results))
         self.tape.records.append(Float64Step(start, start + len(results), handles, point, results, jacobian()))
         self.tape.cuts.append(_new(start, results.shape))
         return _new(start, results.shape)
