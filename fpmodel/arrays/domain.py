@@ -38,12 +38,13 @@ class Domain(ABC):
     """No value may leave a `sealed` domain, which is that of a run of an algorithm. A `compiled` one holds float64.
 
     To the user's code, the `root` of a family of domains has the dtype float64. Its relatives have the other dtypes.
-    `format` is what `np.finfo` describes.
+    `format` is what `np.finfo` describes. One that `rounds` does so in every operation.
     """
 
     name: str
     sums = Sums()
     sealed = compiled = is_complex = undecided = False
+    rounds = True
     escape: InputError | None = None
     dtype: np.dtype[Any] = np.dtype(np.float64)
     format: Format | None = None

@@ -40,7 +40,7 @@ OPERATIONS: dict[str, Callable[..., Real]] = {
 class ExactDomain(Domain):
     """The numbers are `Real`s. `undecided` records that the precision ran short, in case the error is swallowed."""
 
-    name, sealed = "exact arithmetic", True
+    name, sealed, rounds = "exact arithmetic", True, False
 
     def __init__(self, format: Format | None = None, sums: Sums | None = None) -> None:
         self.format, self.sums = format, sums or Sums()

@@ -239,7 +239,7 @@ def _refused(name: str, domain: Domain, *args: Any, **options: Any) -> Any:
     raise unsupported(f"numpy.linalg.{name}", domain, name)
 
 
-for _name in ("eig", "eigh", "eigvals", "eigvalsh", "svd", "svdvals", "qr", "lstsq", "pinv"):
+for _name in ("eig", "eigh", "eigvals", "eigvalsh", "svd", "svdvals", "pinv"):
     handles(getattr(np.linalg, _name))(functools.partial(_refused, _name))
 
 # SciPy's copy of `np.linalg.solve` calls these, and so does `np.linalg.cond`.

@@ -30,7 +30,7 @@ class ReferenceDomain(TapeDomain):
     Operations on single numbers and tests each cost a call in Python, so there may be only `most_steps` of them.
     """
 
-    name = "exact arithmetic"
+    name, rounds = "exact arithmetic", False
 
     def __init__(self, numbers: Values, format: Format, sums: Sums, repeatable: bool, most_steps: int) -> None:
         super().__init__(numbers.tape, format, sums)
