@@ -104,3 +104,9 @@ def test_search_algorithms_and_methods():
     f = fp.Algorithm(np.linalg.qr, lambda Q, R: Q @ R)
     assert np.array_equal(f.exact(A), A) and f.model(A, "fp16") == close(A, abs=0.005)
     assert fp.compare([[1, 1, 0], [1, 1, 1], [1, -1, 0]], fl="fp16", method=Householder()).stable
+
+
+def test_errors_that_cancel_raise_no_doubt_of_first_order():
+    t = np.linspace(0, 1, 30)
+    d = fp.diagnose(by_lstsq, (np.vander(t, 6), np.exp(t)), "fp32", exact=True)
+    assert d.actual_digits > 2 and not d.warnings

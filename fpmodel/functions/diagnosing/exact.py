@@ -29,6 +29,7 @@ from .subject import MOST_SCALAR_OPERATIONS, Subject
 # our own, and the second holds if the user asks for exact figures.
 _SMALL = 20_000, 64, 40_000, 400
 _LARGEST = MOST_SCALAR_OPERATIONS, 1000, 20_000_000, 1_000_000
+_SAMPLES = 32  # They estimate an error with a standard deviation of 13%.
 
 
 def _ratio(a: Real, b: Real) -> float:
@@ -211,11 +212,17 @@ class Trace:
         return math.sqrt(max(squares.values(), default=0))
 
     def beyond_first_order(self, u: float) -> Site | None:
-        """The first operation that is not linear in an operand which has, by estimate, no correct digit."""
-        errors: dict[int, float] = {}
+        """The first operation that is not linear in an operand which has, by estimate, no correct digit.
+
+        Each number carries a few random samples of its relative error. They have signs, because errors from one source
+        may cancel, as they do throughout an orthogonal factorization.
+        """
+        random, none = np.random.default_rng(0), np.zeros(_SAMPLES)
+        samples: dict[int, Floats] = {}
+        sizes: dict[int, float] = {}
         for node in self.domain.nodes:
             own = u * (to_float(node.weight) if node.weight else 1) if node.site or node.operation == "input" else 0.0
-            carried = [errors[x.index] if type(x) is Node else 0.0 for x in node.operands]
+            carried = [sizes[x.index] if type(x) is Node else 0.0 for x in node.operands]
             curved = {
                 "add": [],
                 "sub": [],
@@ -227,11 +234,19 @@ class Trace:
             }
             if max(curved.get(node.operation, carried), default=0) > NO_DIGIT and self.effects[node.index]:
                 return node.site
-            if node.operands and node.operation not in ("mul", "div", "neg"):
-                terms = zip(node.operands, self.domain.slopes(node), carried, strict=True)
-                carried = [e * abs(float((x * slope).ball / node.ball)) for x, slope, e in terms if e and x and node]
-            errors[node.index] = math.hypot(own, *carried)
+            errors = own * random.standard_normal(_SAMPLES) if own else none
+            for x, gain, size in zip(node.operands, self._gains(node), carried, strict=True):
+                if size and gain:
+                    errors = errors + gain * samples[x.index]
+            samples[node.index], sizes[node.index] = errors, math.hypot(*errors.tolist()) / math.sqrt(_SAMPLES)
         return None
+
+    def _gains(self, node: Node) -> Sequence[float]:
+        """By what factor the relative error of each operand enters that of the node."""
+        if node.operation in ("mul", "div", "neg") or not node.operands:
+            return (1, -1 if node.operation == "div" else 1)[: len(node.operands)]
+        pairs = zip(node.operands, self.domain.slopes(node), strict=True)
+        return [float((x * slope).ball / node.ball) if type(x) is Node and x and node else 0 for x, slope in pairs]
 
 
 def _place(node: Node) -> tuple[str, int, str, str, str]:
