@@ -9,6 +9,7 @@ from scipy.linalg import LinAlgWarning
 import fpmodel as fp
 import mpfr_qr
 from fpmodel.arithmetic.fl import next_rounding
+from fpmodel.linalg import blocking
 from fpmodel.linalg.qr import factors
 from fpmodel.linalg.qr.rounded import FACTORIZATIONS
 from fpmodel.linalg.rounded_machine import RoundedMachine
@@ -49,7 +50,7 @@ def test_the_bits_are_those_of_plain_loops(format, rounding):
 @pytest.mark.parametrize("method", METHODS)
 def test_the_bits_across_several_strips(method):
     random = np.random.default_rng(4)
-    A, b = random.standard_normal((100, 37)), random.standard_normal(100)
+    A, b = random.standard_normal((100, 42)), random.standard_normal(100)
     for got, expected in zip(
         results(A, b, "fp16", method), mpfr_qr.full(method, A, b, fp.Format.of("fp16")), strict=True
     ):
@@ -67,6 +68,35 @@ def test_blocking_and_threads_change_no_bit(method, rounding, monkeypatch):
         monkeypatch.setenv("FPMODEL_NUM_THREADS", threads)
         found.append(results(A, B, fp.Arithmetic("fp32", rounding, seed=1), method))
     assert all(same_bits(a, b).all() for other in found[1:] for a, b in zip(found[0], other, strict=True))
+
+
+@pytest.mark.parametrize(
+    "fl",
+    [
+        *map(fp.Arithmetic, ("fp16", "bf16", "fp32", "fp64", 20, fp.Format.of("fp16", subnormals="flush"))),
+        fp.Arithmetic(fp.Format(9, -14, 6, overflow="saturate")),
+        fp.Arithmetic("fp32", fused=True),
+    ],
+    ids=repr,
+)
+def test_the_tuned_projections_give_the_bits_of_the_plain_ones(fl, monkeypatch):
+    def outcome(A, method):
+        try:
+            return results(A, A[:, 30:], fl, method)
+        except fp.Breakdown as failure:
+            return [list(str(failure).encode())]
+
+    random, top = np.random.default_rng(10), float(fl.format.largest)
+    A = random.standard_normal((130, 75)) / 4
+    tiny = A * np.where(random.random(A.shape) < 0.5, 2.0 ** (fl.format.emin + random.integers(-14, 6, A.shape)), 1)
+    blocks = np.where(np.arange(130)[:, None] % 3 == np.arange(75) % 3, -abs(A), 0.0)
+    growing, large = (A * np.where(np.arange(75) == 70, top / size, 1) for size in (1.2, 64))
+    for matrix in (A, tiny, blocks, -blocks, growing, large):
+        for method in ("householder", "mgs"):
+            with monkeypatch.context() as patch:
+                patch.setattr(blocking, "MANY", 1000)
+                plain = outcome(matrix, method)
+            assert all(same_bits(a, b).all() for a, b in zip(plain, outcome(matrix, method), strict=True))
 
 
 @pytest.mark.parametrize("method", METHODS)

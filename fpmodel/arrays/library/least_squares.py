@@ -75,7 +75,7 @@ def _factors(q_columns: int, machine: Machine, A: Work) -> list[Work]:
     (m, n), k = A.shape[:2], min(A.shape[:2])
     H = householder(machine, transposed(A[:, :k]))
     packed, upper = copy(A), np.triu_indices(k)
-    packed[:, :k] = view(H.Vt)
+    packed[:, :k] = H.V
     packed[upper] = H.R[upper]
     if n > k:
         packed[:, k:] = H.reflected(machine, A[:, k:])

@@ -5,8 +5,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ...arithmetic.machine import Machine, Work, copy
+from ...arithmetic.machine import Machine, Work, allocate, copy
 from ...support.threads import spans
+from .. import blocking
 from ..breakdown import RangeOverflow
 from ..substitution import substitute
 
@@ -53,6 +54,20 @@ def labels_for(*matrices: Work) -> Any:
 
 def strips(machine: Machine, columns: int) -> list[tuple[int, int]]:
     return spans(0, columns, _STRIP if machine.compiled else max(columns, 1))
+
+
+def left_by_tuned(
+    fl: Any, V: Work, ks: tuple[int, int], reflects: bool, Y: Work, Bt: Work, columns: tuple[int, int]
+) -> tuple[int, int]:
+    """Do these steps by `project_block` where that pays. Returns the columns that still need them."""
+    from fpmodel_kernels.rounding.rounders import Rounder
+    from fpmodel_kernels.update.primitives import project_block
+    from fpmodel_kernels.update.projections import WIDTH
+
+    if not isinstance(fl, Rounder) or len(V) <= blocking.SMALL or columns[1] - columns[0] < blocking.MANY:
+        return columns
+    room = allocate(WIDTH * (len(V) + abs(ks[1] - ks[0])), 1, 1)
+    return min(project_block(fl, V, ks, reflects, Y, Bt, columns, room), columns[1]), columns[1]
 
 
 def refuse_overflow(machine: Machine, columns: tuple[int, int], parts: Callable[[Any], tuple[Work, ...]]) -> None:

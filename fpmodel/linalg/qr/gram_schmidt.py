@@ -2,13 +2,23 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
-from ...arithmetic.machine import Machine, Work
+from ...arithmetic.machine import Machine, Work, allocate_like
 from ...support.threads import run_all
 from .. import blocking
 from ..breakdown import LostRank, RangeOverflow
 from ..products import product
-from .factors import back_substituted, labels_for, refuse_overflow, strips, transposed, upper_triangle, view
+from .factors import (
+    back_substituted,
+    labels_for,
+    left_by_tuned,
+    refuse_overflow,
+    strips,
+    transposed,
+    upper_triangle,
+    view,
+)
 
 
 @dataclass(frozen=True)
@@ -25,38 +35,49 @@ class Basis:
         return back_substituted(machine, self.R, product(machine, self.transpose_of_Q, B))
 
 
-class ModifiedBasis(Basis):
+@dataclass(frozen=True)
+class ModifiedBasis:
     """b is orthogonalized as one more column of A, and not multiplied by Qᵀ (Björck, 1967)."""
 
-    def solve(self, machine: Machine, B: Work) -> Work:
-        from fpmodel_kernels.linalg.gram_schmidt import project
+    Q: Work
+    R: Work
 
-        Qt, Bt, Yt = self.transpose_of_Q, transposed(B), machine.zeros(B.shape[1], len(self.R))
+    def Qt(self, machine: Machine) -> Work:
+        return transposed(self.Q)
+
+    def solve(self, machine: Machine, B: Work) -> Work:
+        Bt, Yt = transposed(B), machine.zeros(B.shape[1], len(self.R))
         fl, labels = machine.operator(), labels_for(Bt)
 
         def apply(columns: tuple[int, int]) -> None:
-            for k in range(len(Qt)):
-                project(fl, view(Qt), Qt, k, Bt, columns, Yt, labels)
+            _project(fl, self.Q, (0, len(self.R)), Bt, columns, Yt, labels)
 
         run_all((partial(apply, strip) for strip in strips(machine, len(Bt))), machine.compiled)
         return back_substituted(machine, self.R, transposed(Yt))
 
 
+def _project(fl: Any, Q: Work, ks: tuple[int, int], Bt: Work, columns: tuple[int, int], Yt: Work, labels: Any) -> None:
+    from fpmodel_kernels.linalg.gram_schmidt import project
+
+    rest = left_by_tuned(fl, Q, ks, False, Yt, Bt, columns)
+    for k in range(*ks) if rest[0] < rest[1] else ():
+        project(fl, Q, view(Q), k, Bt, rest, Yt, labels)
+
+
 def modified(machine: Machine, At: Work) -> ModifiedBasis:
     from fpmodel_kernels.linalg import gram_schmidt
 
-    A, Rt = view(At), machine.zeros(len(At), len(At))
+    Q, Rt = allocate_like(view(At)), machine.zeros(len(At), len(At))
     fl, labels, panels = machine.operator(), labels_for(At), strips(machine, len(At))
 
     def factor(p: int) -> None:
-        _check(machine, A, view(Rt), panels[p], gram_schmidt.modified(fl, A, At, Rt, panels[p], labels))
+        _check(machine, Q, view(Rt), panels[p], gram_schmidt.modified(fl, At, Q, view(Q), Rt, panels[p], labels))
 
     def update(p: int, columns: tuple[int, int]) -> None:
-        for k in range(*panels[p]):
-            gram_schmidt.project(fl, A, At, k, At, columns, Rt, labels)
+        _project(fl, Q, panels[p], At, columns, Rt, labels)
 
     blocking.factor_by_panels(machine, panels, factor, update)
-    return ModifiedBasis(At, upper_triangle(machine, view(Rt)))
+    return ModifiedBasis(Q, upper_triangle(machine, view(Rt)))
 
 
 def classical(machine: Machine, At: Work, twice: bool = False) -> Basis:

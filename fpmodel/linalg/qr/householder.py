@@ -2,51 +2,59 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from ...arithmetic.machine import Machine, Work
+from ...arithmetic.machine import Machine, Work, allocate_like
 from ...support.threads import run_all
 from .. import blocking
-from .factors import back_substituted, labels_for, refuse_overflow, strips, transposed, upper_triangle, view
+from .factors import (
+    back_substituted,
+    labels_for,
+    left_by_tuned,
+    refuse_overflow,
+    strips,
+    transposed,
+    upper_triangle,
+    view,
+)
+
+Span = tuple[int, int]
 
 
 @dataclass(frozen=True)
 class Reflectors:
-    """Q = H₁…Hₙ, with Hₖ = I - τₖvₖvₖᵀ. Row k of Vt has vₖ from its entry k on, which is 1.
+    """Q = H₁…Hₙ, with Hₖ = I - τₖvₖvₖᵀ. Column k of V has vₖ from its entry k on, which is 1.
 
     The diagonal of R has LAPACK's signs, and a zero on it is no breakdown.
     """
 
-    Vt: Work
+    V: Work
     tau: Work
     R: Work
 
     def Qt(self, machine: Machine) -> Work:
         """The reflectors are applied to the first n columns of I, from the last reflector to the first."""
-        from fpmodel_kernels.linalg.householder import reflect
-
-        n, m = self.Vt.shape[:2]
+        m, n = self.V.shape[:2]
         Qt, W = machine.load(np.eye(n, m)), machine.zeros(n, 2 * n)
         fl, labels = machine.operator(), labels_for(Qt)
 
         def form(start: int, stop: int) -> None:
-            for k in reversed(range(stop)):
-                reflect(fl, view(self.Vt), self.Vt, self.tau, k, Qt, (max(start, k), stop), W, labels)
+            for k in reversed(range(start, stop)):  # A reflector leaves the columns before its own as they are.
+                _reflect(fl, self.V, self.tau, (k, k + 1), Qt, (k, stop), W, labels)
+            _reflect(fl, self.V, self.tau, (start - 1, -1), Qt, (start, stop), W, labels)
 
         run_all((partial(form, *strip) for strip in reversed(strips(machine, n))), machine.compiled)
         return Qt
 
     def reflected(self, machine: Machine, B: Work) -> Work:
         """Hₙ…H₁B, with all of its m rows."""
-        from fpmodel_kernels.linalg.householder import reflect
-
         Bt, W = transposed(B), machine.zeros(B.shape[1], 2 * len(self.R))
         fl, labels = machine.operator(), labels_for(Bt)
 
         def apply(columns: tuple[int, int]) -> None:
-            for k in range(len(self.R)):
-                reflect(fl, view(self.Vt), self.Vt, self.tau, k, Bt, columns, W, labels)
+            _reflect(fl, self.V, self.tau, (0, len(self.R)), Bt, columns, W, labels)
 
         run_all((partial(apply, strip) for strip in strips(machine, len(Bt))), machine.compiled)
         return transposed(Bt)
@@ -55,23 +63,31 @@ class Reflectors:
         return back_substituted(machine, self.R, self.reflected(machine, B)[: len(self.R)])
 
 
-def householder(machine: Machine, At: Work) -> Reflectors:
-    from fpmodel_kernels.linalg.householder import BETA, NUMBERS, ONE, TAU, reflect, triangularize
+def _reflect(fl: Any, V: Work, tau: Work, ks: Span, Bt: Work, columns: Span, W: Work, labels: Any) -> None:
+    from fpmodel_kernels.linalg.householder import reflect
 
-    n, A = len(At), view(At)
+    steps = range(*ks, 1 if ks[0] <= ks[1] else -1)
+    rest = left_by_tuned(fl, V, ks, True, tau, Bt, columns) if len(steps) > 1 else columns
+    for k in steps if rest[0] < rest[1] else ():
+        reflect(fl, V, view(V), tau, k, Bt, rest, W, labels)
+
+
+def householder(machine: Machine, At: Work) -> Reflectors:
+    from fpmodel_kernels.linalg.householder import BETA, NUMBERS, ONE, TAU, triangularize
+
+    n, V = len(At), allocate_like(view(At))
     T, W = machine.zeros(n, NUMBERS), machine.zeros(n, 2 * n)
     T[:, ONE] = machine.load(np.ones((1, 1)))[0, 0]
     fl, labels, panels = machine.operator(), labels_for(At), strips(machine, n)
 
     def factor(p: int) -> None:
-        triangularize(fl, A, At, T, panels[p], W, labels)
-        refuse_overflow(machine, panels[p], lambda j: (At[j], T[j]))
+        triangularize(fl, At, V, view(V), T, panels[p], W, labels)
+        refuse_overflow(machine, panels[p], lambda j: (V[:, j], T[j]))
 
     def update(p: int, columns: tuple[int, int]) -> None:
-        for k in range(*panels[p]):
-            reflect(fl, A, At, T, k, At, columns, W, labels)
+        _reflect(fl, V, T, panels[p], At, columns, W, labels)
 
     blocking.factor_by_panels(machine, panels, factor, update)
-    R = upper_triangle(machine, A[:n])
+    R = upper_triangle(machine, V[:n])
     R[range(n), range(n)] = T[:, BETA]
-    return Reflectors(At, T[:, TAU : TAU + 1], R)
+    return Reflectors(V, T[:, TAU : TAU + 1], R)

@@ -1,4 +1,4 @@
-"""Gram-Schmidt orthogonalization, in place: Q overwrites A.
+"""Gram-Schmidt orthogonalization.
 
 A dot product is one chain of roundings, so vectors run across several of them. They need a matrix that is stored by
 rows: At[j, i] is a_ij. R and Y begin as zeros.
@@ -11,21 +11,22 @@ from .swaps import transpose
 
 
 @kernel
-def modified(fl: Operator, A: Matrix, At: Matrix, Rt: Matrix, steps: Span, labels: Labels) -> int:
-    """Do these steps on their own columns, where A is a transposed view of At.
+def modified(fl: Operator, At: Matrix, Q: Matrix, Qt: Matrix, Rt: Matrix, steps: Span, labels: Labels) -> int:
+    """Do these steps on their own columns, where Qt is a transposed view of Q.
 
     With steps = (0, n) this is the whole factorization. Returns the first step whose norm is not positive, or else the
     end of the steps.
     """
-    rows = (0, A.shape[0])
+    rows = (0, Q.shape[0])
     for k in range(steps[0], steps[1]):
         column = (k, k + 1)
-        update(fl, Rt, At, A, column, column, rows, PLUS, labels)
+        transpose(At[k : k + 1], Q[:, k : k + 1])
+        update(fl, Rt, Qt, Q, column, column, rows, PLUS, labels)
         if not root(fl, Rt, k, in_phase(labels, 2)):  # r_kk = fl(√(a_k·a_k))
             return k
-        divide(fl, At, column, rows, Rt, k, in_phase(labels, 3))  # q_k = fl(a_k / r_kk)
-        formed(fl, A, k)
-        project(fl, A, At, k, At, (k + 1, steps[1]), Rt, labels)
+        divide(fl, Q, rows, column, Rt, k, in_phase(labels, 3))  # q_k = fl(a_k / r_kk)
+        formed(fl, Q, k)
+        project(fl, Q, Qt, k, At, (k + 1, steps[1]), Rt, labels)
     return steps[1]
 
 
@@ -41,7 +42,7 @@ def project(fl: Operator, Q: Matrix, Qt: Matrix, k: int, Bt: Matrix, columns: Sp
 def classical(
     fl: Operator, A: Matrix, Qt: Matrix, R: Matrix, S: Matrix, twice: bool, steps: Span, labels: Labels
 ) -> int:
-    """Orthogonalize these columns, each against all before it. Qt receives a copy of Q that is stored by rows.
+    """Orthogonalize these columns, each against all before it. Q overwrites A, and Qt receives a copy by rows.
 
     A second pass leaves its coefficients in S, to be added to R. Returns what `modified` does.
     """

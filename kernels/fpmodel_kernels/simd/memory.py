@@ -78,6 +78,19 @@ class Buffer:
         return index.builder.gep(self._slots, [(index * self._fields + field).value])
 
 
+class Scratch:
+    """The memory of a contiguous array, as a row of vectors like this one."""
+
+    def __init__(self, room: Memory, like: Lanes) -> None:
+        self._start = like.builder.bitcast(room._data, like.value.type.as_pointer())
+
+    def __setitem__(self, index: Lanes, x: Lanes) -> None:
+        index.builder.store(x.value, index.builder.gep(self._start, [index.value]), align=8)
+
+    def __getitem__(self, index: Lanes) -> Lanes:
+        return Lanes(index.builder, index.builder.load(index.builder.gep(self._start, [index.value]), align=8))
+
+
 def number_at(fl: Any, A: Memory, i: Lanes, j: Lanes) -> list[Lanes]:
     return [A[i, j, plane] for plane in range(fl.planes)]
 

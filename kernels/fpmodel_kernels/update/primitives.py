@@ -6,8 +6,8 @@ draws. A row keeps its label when it is swapped, so an operation draws the same 
 
 import math
 
-from ..jit import Labels, Matrix, Operator, Span, inner, primitive, small_primitive
-from . import entries, tiles
+from ..jit import Labels, Matrix, Operator, Span, inner, kernel, primitive, small_primitive
+from . import entries, projections, tiles
 from .tiles import BREADTH, DEPTH
 
 _PHASE = 2**27  # more steps than any matrix has rows
@@ -40,6 +40,20 @@ def update_block(
         end = min(k + step, ks[1]) if step > 0 else max(k + step, ks[1])
         for j in range(columns[0], columns[1], BREADTH):
             tiles.update_packed(fl, C, A, B, rows, (j, min(j + BREADTH, columns[1])), (k, end), sign, labels)
+
+
+@kernel
+def project_block(
+    fl: Operator, V: Matrix, ks: Span, reflects: bool, Y: Matrix, Bt: Matrix, columns: Span, S: Matrix
+) -> int:
+    """`gram_schmidt.project` for each k of ks, tuned; or if it `reflects`, `householder.reflect` with τ_k in Y[k, 0].
+
+    It gives the same bits, or stops and returns the first column that it has left as it was. It stops at once unless
+    the rounding is to nearest, in at most 25 bits or in binary64. S has `projections.WIDTH` entries for each row of V
+    and for each step.
+    """
+    result: int = projections.project_strips(fl, V, ks, reflects, Y, Bt, columns, S)
+    return result
 
 
 @primitive

@@ -14,6 +14,10 @@ class Native(Accumulator):
 
     tile, infallible = (2, 4), True
 
+    def as_left(self, state: list[Lanes]) -> list[Lanes]:
+        """What `left` makes of the number that this state holds."""
+        return state
+
     def step(self, state: list[Lanes], a: list[Lanes], b: list[Lanes], plain: bool = False) -> list[Lanes]:
         return [fma(a[0], b[0], state[0]) if self.fl.fused else state[0] + a[0] * b[0]]
 
@@ -75,6 +79,11 @@ class Split(Accumulator):
 
     def left(self, a: Number, hashed: Lanes) -> list[Lanes]:
         scaled = (a[0] * self.left_up).cast(self.element)
+        return [scaled, abs(scaled)]
+
+    def as_left(self, state: list[Lanes]) -> list[Lanes]:
+        """What `left` makes of the number that this state holds."""
+        scaled = state[0] * (self.left_up * self.down).cast(self.element)
         return [scaled, abs(scaled)]
 
     def right(self, b: Number, hashed: Lanes) -> list[Lanes]:

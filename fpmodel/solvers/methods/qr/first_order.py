@@ -46,7 +46,7 @@ class ExactFloats(NamedTuple):
         (R, of_A), (b, of_b) = Floats.measured(machine, reflectors.R), Floats.measured(machine, B[:, 0])
         below = np.tri(system.m, system.n, dtype=bool)[:, :, None]
         return cls(
-            floats(np.where(below, view(reflectors.Vt), machine.zeros(1, 1))),
+            floats(np.where(below, reflectors.V, machine.zeros(1, 1))),
             floats(reflectors.tau[:, 0]),
             floats(view(reflectors.Qt(machine))),
             R,

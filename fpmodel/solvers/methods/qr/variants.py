@@ -35,12 +35,12 @@ class Householder(ByQR):
 
     def cut_run(self, machine: CheckedMachine, w: ExactQR, cut: Cut) -> Reflectors:
         exact, (m, n) = w.reflectors.on(machine), w.system.A.shape
-        V = copy(view(exact.Vt))
+        V = copy(exact.V)
         V[range(n), range(n)] = exact.R[range(n), range(n)]
         V = cut(V, np.s_[:m, :])
         R = upper_triangle(machine, V[:n])
         V[range(n), range(n)] = machine.ones(1, 1)[0, 0]
-        return Reflectors(transposed(V), transposed(cut(transposed(exact.tau), np.s_[m:, :])), R)
+        return Reflectors(V, transposed(cut(transposed(exact.tau), np.s_[m:, :])), R)
 
     def powers(self, m: int, columns: Exponents, rhs: int) -> Any:
         return np.where(np.tri(m + 1, len(columns), -1, dtype=bool), 0, columns)
@@ -59,7 +59,7 @@ class _GramSchmidt(ByQR):
 
     def cut_run(self, machine: CheckedMachine, w: ExactQR, cut: Cut) -> QRFactors:
         def formed(Q: Work, k: int) -> None:
-            Q[:, k : k + 1] = cut(copy(Q[:, k : k + 1]), np.s_[:, k : k + 1])
+            Q[:, k : k + 1] = cut(Q[:, k : k + 1], np.s_[:, k : k + 1])
 
         return FACTORIZATIONS[self.factorization](RootMachine(machine, formed), copy(w.system.transposed.on(machine)))
 
