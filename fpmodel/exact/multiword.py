@@ -105,7 +105,7 @@ class Multiword(CheckedMachine):
             substitute_perturbed(self.operator(), T, multiples, *self._unit(exponent), X, lower, labels_of(X), scratch)
 
     def _unit(self, exponent: int) -> tuple[float, float]:
-        return 2.0**exponent, self._centred(self.residue(2.0**exponent))
+        return 2.0**exponent, self._centred(pow(2, exponent, self.prime))
 
     def roots(self, W: Work) -> Work:
         result, fl = allocate(*W.shape), _to_nearest(self.bits + 10)

@@ -39,13 +39,11 @@ class Reflectors:
         m, n = self.V.shape[:2]
         Qt, W = machine.load(np.eye(n, m)), machine.zeros(n, 2 * n)
         fl, labels = machine.operator(), labels_for(Qt)
-
-        def form(start: int, stop: int) -> None:
-            for k in reversed(range(start, stop)):  # A reflector leaves the columns before its own as they are.
-                _reflect(fl, self.V, self.tau, (k, k + 1), Qt, (k, stop), W, labels)
-            _reflect(fl, self.V, self.tau, (start - 1, -1), Qt, (start, stop), W, labels)
-
-        run_all((partial(form, *strip) for strip in reversed(strips(machine, n))), machine.compiled)
+        tasks = (
+            partial(_reflect, fl, self.V, self.tau, (strip[1] - 1, -1), Qt, strip, W, labels)
+            for strip in reversed(strips(machine, n))
+        )
+        run_all(tasks, machine.compiled)
         return Qt
 
     def reflected(self, machine: Machine, B: Work) -> Work:
@@ -64,12 +62,12 @@ class Reflectors:
 
 
 def _reflect(fl: Any, V: Work, tau: Work, ks: Span, Bt: Work, columns: Span, W: Work, labels: Any) -> None:
+    """Steps that descend form Q. There, reflector k would leave the columns before its own as they are."""
     from fpmodel_kernels.linalg.householder import reflect
 
-    steps = range(*ks, 1 if ks[0] <= ks[1] else -1)
-    rest = left_by_tuned(fl, V, ks, True, tau, Bt, columns) if len(steps) > 1 else columns
-    for k in steps if rest[0] < rest[1] else ():
-        reflect(fl, V, view(V), tau, k, Bt, rest, W, labels)
+    (start, stop), ascends = left_by_tuned(fl, V, ks, True, tau, Bt, columns), ks[0] < ks[1]
+    for k in range(*ks, 1 if ascends else -1) if start < stop else ():
+        reflect(fl, V, view(V), tau, k, Bt, (start if ascends else max(start, k), stop), W, labels)
 
 
 def householder(machine: Machine, At: Work) -> Reflectors:

@@ -15,7 +15,7 @@ from fpmodel_kernels.status import MINUS
 from ...arithmetic.formats import Format
 from ...arithmetic.machine import Work, copy
 from ...arithmetic.rounding import Rounding
-from ...exact.checked import CheckedMachine, Undecided, nearest, require
+from ...exact.checked import CheckedMachine, Undecided, nearest
 from ...support import ratio
 from ...support.conversion import Data, as_data
 from ...support.magnitudes import Magnitudes, real
@@ -54,7 +54,8 @@ class RootMachine:
     def root(self, A: Work, k: int, labels: Any) -> bool:
         machine, square = self._machine, A[k : k + 1, k : k + 1]
         value, error, residue = machine.enclosure(A[k, k])
-        require(*(abs(real(ratio.to_mpf(x))) for x in (error, value)))
+        if ratio.order(error, value) > 0:
+            raise Undecided
         if value == 0 or ratio.is_negative(value):
             return False
         square[...] = machine.roots(square)
