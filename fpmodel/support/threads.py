@@ -10,12 +10,13 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
 from .errors import InputError
-from .forks import Lock, cached_property
+from .forks import Lock
 from .host_mode import in_default_mode
 
 T = TypeVar("T")
 
 _LIMITS = ("FPMODEL_NUM_THREADS", "NUMBA_NUM_THREADS", "OMP_NUM_THREADS")
+_BLAS_LOCK = Lock()
 
 
 def thread_count() -> int:
@@ -69,37 +70,22 @@ def run_all(tasks: Iterable[Callable[[], T]], parallel: bool = True) -> list[T]:
     return results
 
 
-class _SerialBlas:
-    """While any thread is inside `with serial_blas()`, BLAS and LAPACK keep to the thread that calls them.
+@functools.cache
+def _blas() -> Any:
+    import threadpoolctl
 
-    Their own threads spin long after each call, which starves ours, and their number changes the last bits.
+    return threadpoolctl.ThreadpoolController()
+
+
+@contextlib.contextmanager
+def serial_blas() -> Iterator[None]:
+    """Inside, BLAS and LAPACK keep to the thread that calls them.
+
+    Their own threads spin long after each call, which starves ours, and their number changes the last bits. The limit
+    may hold for the whole process, so threads take turns here: else one could restore what another has set.
     """
-
-    def __init__(self) -> None:
-        self._lock, self._users, self._limit = Lock(), 0, contextlib.ExitStack()
-
-    @cached_property
-    def _libraries(self) -> Any:
-        import threadpoolctl
-
-        return threadpoolctl.ThreadpoolController()
-
-    @contextlib.contextmanager
-    def __call__(self) -> Iterator[None]:
-        with self._lock.current:
-            if not self._users:
-                self._limit.enter_context(self._libraries.limit(limits=1, user_api="blas"))
-            self._users += 1
-        try:
-            yield
-        finally:
-            with self._lock.current:
-                self._users -= 1
-                if not self._users:
-                    self._limit.close()
-
-
-serial_blas = _SerialBlas()
+    with _BLAS_LOCK.current, _blas().limit(limits=1, user_api="blas"):
+        yield
 
 
 def spans(start: int, stop: int, length: int) -> list[tuple[int, int]]:

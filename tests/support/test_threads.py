@@ -1,10 +1,12 @@
 """Threads, Ctrl-C and forks."""
 
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+import threadpoolctl
 
 import fpmodel as fp
 from fpmodel.support import threads
@@ -128,3 +130,17 @@ def test_a_fork_while_another_thread_holds_a_lock(python, function, condition):
 def test_the_thread_limit(python):
     program = "import threading, fpmodel as fp; fp.lu(fp.load('randn:500').A, 'fp16'); print(threading.active_count())"
     assert [python("-c", program, FPMODEL_NUM_THREADS=limit).stdout for limit in "12"] == ["1\n", "2\n"]
+
+
+def test_blas_gets_its_threads_back_however_ours_overlap():
+    def counts():
+        return {library["num_threads"] for library in threadpoolctl.threadpool_info() if library["user_api"] == "blas"}
+
+    def task(pause):
+        with threads.serial_blas():
+            time.sleep(pause)
+            return counts()
+
+    before = counts()
+    with ThreadPoolExecutor(3) as pool:
+        assert all(1 in inside for inside in pool.map(task, (0.02, 0.05, 0.03))) and counts() == before
