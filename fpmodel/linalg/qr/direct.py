@@ -46,7 +46,11 @@ class QR:
     def _signed(self, W: Work) -> Work:
         """A reflection may leave r_kk negative. Changing the signs of that row of R and of Qᵀ is exact."""
         is_negative = signs(self._rounded.factors.R[:, :, 0].diagonal()) < 0
-        return np.negative(W, out=copy(W), where=is_negative[:, None, None] & (W != 0)) if is_negative.any() else W
+        if not is_negative.any():
+            return W
+        if W.dtype == object:
+            return np.where(is_negative[:, None, None] & (W != 0), -W, W)
+        return np.asarray(W * np.where(is_negative, -1.0, 1.0)[:, None, None] + 0.0)  # No zero is left negative.
 
     def solve(self, b: NumbersLike | None) -> NDArray[Any]:
         """The x that makes ‖Ax - b‖₂ least, for the vector `b` or for each column of a matrix, in the same arithmetic.

@@ -36,8 +36,11 @@ class Reflectors:
 
     def Qt(self, machine: Machine) -> Work:
         """The reflectors are applied to the first n columns of I, from the last reflector to the first."""
-        m, n = self.V.shape[:2]
-        Qt, W = machine.load(np.eye(n, m)), machine.zeros(n, 2 * n)
+        n = len(self.R)
+        Qt, W = allocate_like(view(self.V)), machine.zeros(n, 2 * n)
+        zero, one = machine.load(np.array([[0.0, 1.0]]))[0]
+        Qt[...] = zero
+        Qt[range(n), range(n)] = one
         fl, labels = machine.operator(), labels_for(Qt)
         tasks = (
             partial(_reflect, fl, self.V, self.tau, (strip[1] - 1, -1), Qt, strip, W, labels)
