@@ -1,4 +1,4 @@
-"""The figures of the manual, but for that of docs/study.md."""
+"""The figures of the manual, but for those of docs/study.md and docs/least-squares.md."""
 
 import subprocess
 import sys

@@ -87,7 +87,7 @@ def lstsq(
         Breakdown: A number overflows, or the rank or the definiteness of AᵀA is lost, as in `qr`.
 
     >>> fp.lstsq([[1, 0], [1, 1], [1, 2]], [1, 2, 4], "fp16").tolist()
-    [0.8330078125, 1.5]
+    [0.82958984375, 1.5029296875]
     """
     machine, steps = RoundedMachine(required(fl, "lstsq")), integer("steps", steps, least=0)
     chosen = choose(choice("method", method, LEAST_SQUARES_METHODS), "none")

@@ -62,7 +62,7 @@ class ByQR(Scheme):
 
     @abstractmethod
     def multiples(self, n: Any, kappa_F: Any, kappa_2: Any) -> tuple[Any, Any] | None:
-        """Bounds on the model's η and loss of orthogonality, over u. docs/least-squares.md derives them."""
+        """Bounds on the model's η and loss of orthogonality, over u. docs/least-squares.md says why they hold."""
 
     def full(self, machine: RoundedMachine, A: Data) -> RoundedQR:
         return RoundedQR(machine, A, self.factorization)
