@@ -27,7 +27,7 @@ def project_strips(
 ) -> Lanes:
     first, m, zero = columns[0], V.shape[0], columns[0].constant(0)
     plus, minus = (dispatch.quick(fl, first.to_float().constant(sign)) for sign in (PLUS, MINUS))
-    if not isinstance(plus, Native | Split):
+    if not (isinstance(plus, Native | Split) and isinstance(minus, Native | Split)):
         return first
     width = min(WIDTH, 4 * register_width() * (2 if plus.element == FLOAT32 else 1))
     direction = where(ks[1] < ks[0], -1, 1)
