@@ -162,3 +162,9 @@ def test_breakdowns_and_mistakes_have_their_reasons():
 def test_what_is_refused(function, named):
     with pytest.raises(fp.InputError, match=f"{named} is not supported"):
         fp.run(function, TALL, "fp32")
+
+
+@pytest.mark.parametrize("x", [np.arange(59.0), np.arange(1990.0, 2000)], ids=["its norms", "its powers"])
+def test_an_overflow_inside_polyfit_is_named(x):
+    with pytest.raises((fp.RankDeficient, fp.InputError), match=r"earlier overflow.*ends at 65504"):
+        fp.run(lambda x: np.polyfit(x, x / 100, 1 + (len(x) == 10)), x, "fp16")

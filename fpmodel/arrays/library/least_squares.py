@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ...arithmetic.machine import Machine, Work, copy
 from ...exact.precision import exactly
 from ...linalg.breakdown import LostRank, RangeOverflow, RankDeficient, overflow
-from ...linalg.inputs import columns, finite_data
+from ...linalg.inputs import NotFinite, columns, finite_data
 from ...linalg.products import product
 from ...linalg.qr.cholesky import gram
 from ...linalg.qr.factors import back_substituted, transposed, view
@@ -46,7 +46,10 @@ def _on_machine(domain: Domain, algorithm: Callable[..., Sequence[Work]], *opera
         return [wrap(domain, W[:, :, 0].copy()) for W in found]
     machine = RoundedMachine(own.fl, own.trap or None)
     warn_if_slow(tuple(sorted(data[0].shape, reverse=True)), own.fl.format)
-    matrices = [machine.enter(finite_data(x, name), name) for x, name in zip(data, "Ab", strict=False)]
+    try:
+        matrices = [machine.enter(finite_data(x, name), name) for x, name in zip(data, "Ab", strict=False)]
+    except NotFinite as error:
+        raise NotFinite(f"In a QR factorization or a least squares problem, {error}{_overflow_hint(own)}") from None
     try:
         found = algorithm(machine, *matrices)
     except RangeOverflow as failure:
@@ -187,6 +190,15 @@ def _cutoff(domain: Domain, rcond: Any, shape: tuple[int, ...], default: float) 
     return rcond if 0 < rcond < 1 else _EPS / 2  # as in LAPACK
 
 
+def _overflow_hint(domain: Domain) -> str:
+    if not domain.rounds or not domain.format or domain.format.emax >= 1023:
+        return ""
+    return (
+        f" An earlier overflow can cause that, as the format ends at {show(domain.format.largest, 5)}: polyfit forms "
+        "powers of x, and divides each column by the root of its sum of squares. fpmodel.diagnose finds the place."
+    )
+
+
 def _object_to_truncation(domain: Domain, values: Data, rank: int, cutoff: float) -> None:
     """A cutoff above roundoff asks for another problem. One at roundoff leaves the answer of QR, if there is one."""
     if cutoff > max(values.shape) * _EPS:
@@ -199,7 +211,7 @@ def _object_to_truncation(domain: Domain, values: Data, rank: int, cutoff: float
         k = failure.index or 0
         cause = f"is a combination of the {part}s before it" if (tall[:, k] != 0).any() else "is zero"
         reason = f"lstsq solves by QR, which needs full rank, but in {domain.name} {part} {k + 1} {cause}."
-        raise RankDeficient(f"{reason} {_WAY_OUT}", k) from None
+        raise RankDeficient(f"{reason}{_overflow_hint(domain) * (cause == 'is zero')} {_WAY_OUT}", k) from None
     note = f"lstsq solves by QR, and keeps all {min(values.shape)} singular values where NumPy would keep {rank}."
     warn_caller([f"{note} The result may have no correct digit. {_WAY_OUT}"])
 
