@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -93,6 +94,10 @@ class Residual(NamedTuple):
 
     def eta2(self) -> Any:
         return quotient(self.r.length(), self.system.two_norm * self.x.length())
+
+    def eta_scaled(self) -> Any:
+        """Only least squares has it, in place of ω."""
+        return real(math.nan)
 
     def omega(self) -> Any:
         return self.r.max_ratio(self.scale)

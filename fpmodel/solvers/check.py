@@ -27,13 +27,13 @@ from ..support.magnitudes import float_or_mpf, quotient, real, show
 from ..support.notices import each_notice_once
 from .analysis import Analysis
 from .comparison import size
+from .conclusions.qr_verdict import ORTHOGONAL_B
 from .conclusions.stability import LARGE, TELLING, WRONG, digits, standing, threshold
 from .full_run import forward_error
 from .methods import choose_for
 from .scheme import SolvedSystem
-from .terms import TERMS
+from .terms import ERRORS, TERMS
 
-_CONDITION = TERMS["kappa_LS"].symbol
 _PRINTED = range(3, 15)  # So many decimal digits, in every entry, are a sign that x was rounded for printing.
 
 
@@ -49,14 +49,17 @@ class Check(Shown):
         eta: The normwise backward error η. For a tall matrix it is that of least squares.
         omega: The componentwise backward error ω. NaN for a tall matrix, as is `berr`.
         berr: LAPACK's backward error, which lets b change too.
+        eta_scaled: η(AD), the greater of η and the η with the columns scaled to a like length. NaN for a square
+            matrix.
         forward: The forward error, or NaN if A is singular.
         condition: Skeel's condition number at the exact x, cond(A,x) = ‖|A⁻¹||A||x|‖ / ‖x‖. For a tall matrix it
             is κ₂ + κ₂²ρ, as in `compare`. Infinite if A is singular or rank deficient.
         digits: The correct decimal digits of x, in its largest entries.
-        allowed_digits: Those that conditioning allows: an estimate, from `condition`·u. A run may be luckier.
+        allowed_digits: Those that conditioning allows: an estimate, from `condition`·u. A run may be luckier. For
+            a tall matrix it may be higher, where columns of unlike length make `condition` too pessimistic.
         threshold: The largest backward error that counts as stable, as in `compare`.
-        stable: The componentwise verdict: whether ω, and hence η, is within the threshold. For a tall matrix it is the
-            normwise one.
+        stable: The componentwise verdict: whether ω, and hence η, is within the threshold. For a tall matrix,
+            `eta_scaled` takes the place of ω.
         stable_normwise: The normwise verdict: whether η is.
         verdict: The conclusion in sentences.
     """
@@ -68,6 +71,7 @@ class Check(Shown):
     eta: float
     omega: float
     berr: float
+    eta_scaled: float
     forward: float
     condition: float
     digits: float
@@ -87,7 +91,8 @@ class Check(Shown):
         ]
         if self.m > self.n:
             rows[0][2] = "the backward error of least squares"
-            rows = [rows[0], rows[2], [_CONDITION, scientific(self.condition), "how much the problem magnifies η"]]
+            rows[1] = [ERRORS["eta_scaled"].symbol, scientific(self.eta_scaled), "the same beside each column"]
+            rows[3] = [TERMS["kappa_LS"].symbol, scientific(self.condition), "how much the problem magnifies η"]
         heading = f"{size(self.m, self.n)}; judged in {self.format.name}, u = {scientific(self.u)}"
         return [f"{self._name}{', ' * bool(self._name)}{heading}", Table([], rows, "<><"), self.verdict]
 
@@ -129,8 +134,9 @@ def check(A: ProblemLike, x: NumbersLike | FilePath, b: RhsLike, fl: ArithmeticL
     arithmetic = _arithmetic_of(given) if fl is None else as_arithmetic(fl)
     system = system_of(problem.A, vector(unwrapped(partial(right_hand_side, problem), b, m), m))
     found, most = system.residual_of(solution), threshold(m, n, arithmetic.u)
-    forward, condition = _against_the_exact_solution(system, solution)
+    forward, condition, felt = _against_the_exact_solution(system, solution)
     errors = {"eta": found.eta(), "omega": found.omega(), "berr": found.berr(), "forward": forward}
+    errors["eta_scaled"] = found.eta_scaled()
     k = Check(
         m=m,
         n=n,
@@ -139,7 +145,7 @@ def check(A: ProblemLike, x: NumbersLike | FilePath, b: RhsLike, fl: ArithmeticL
         **{name: float_or_mpf(value) for name, value in errors.items()},
         condition=float_or_mpf(condition),
         digits=digits(forward) if forward == forward else math.nan,
-        allowed_digits=digits(max(condition, 1) * real(arithmetic.u)),
+        allowed_digits=digits(max(felt, 1) * real(arithmetic.u)),
         threshold=float_or_mpf(most),
         stable=bool(getattr(found, system.deciding_error)() <= most),
         stable_normwise=bool(found.eta() <= most),
@@ -159,18 +165,20 @@ def _arithmetic_of(x: Any) -> Arithmetic:
     return Arithmetic("fp64" if dtype.kind in "iubO" else dtype.newbyteorder("="))
 
 
-def _against_the_exact_solution(system: System, x: Data) -> tuple[Any, Any]:
-    """The forward error and the condition number."""
+def _against_the_exact_solution(system: System, x: Data) -> tuple[Any, Any, Any]:
+    """The forward error, the condition number, and the one that a stable solver feels."""
     try:
         analysis = Analysis(system, choose_for(system.A))
     except SingularMatrix:
-        return math.nan, real(math.inf)
+        return math.nan, real(math.inf), real(math.inf)
 
     def condition(exact: SolvedSystem) -> Any:
         L = triangles(exact.machine, exact.w)[0]
         return quotient(condition_numbers(exact.machine, system, exact.w, L, exact.scale)["cond_A"], exact.x.size.max())
 
-    return forward_error(analysis, x), analysis.terms["kappa_LS"] if system.is_tall else analysis.ask(condition)
+    if system.is_tall:
+        return forward_error(analysis, x), analysis.terms["kappa_LS"], analysis.terms["_columnwise"]
+    return forward_error(analysis, x), (found := analysis.ask(condition)), found
 
 
 def _stability(k: Check, sigma: Any) -> str:
@@ -179,6 +187,8 @@ def _stability(k: Check, sigma: Any) -> str:
         return f"{found} In so few bits the limit is wide, and a vector that solves nothing can pass it."
     if k.stable:
         return f"{found} That is what a stable solver gives."
+    if k.stable_normwise and k.m > k.n:
+        return f"{found} A solver by an SVD can give that if the columns differ in length. It is not what QR gives."
     if k.stable_normwise and sigma >= LARGE:
         cause = f"the rows of |A||x| differ in size: σ(A,x) = {show(sigma)}"
         return f"{found} A sound solver with partial pivoting can give that, since {cause}."
@@ -189,11 +199,13 @@ def _accuracy(k: Check) -> str:
     if k.forward != k.forward:
         fault = "rank deficient" if k.m > k.n else "singular"
         return f"A is exactly {fault}, so there is no one solution to measure x against."
+    if k.forward == math.inf and k.m > k.n:
+        return ORTHOGONAL_B
     if k.forward == 0:
         return "It is the exact solution."
     has = "no correct digit" if k.forward >= WRONG else f"{k.digits:.1f} correct digits"
     allows = "none" if k.allowed_digits < 1 else f"about {k.allowed_digits:.0f}"
-    estimate = f"by the rough estimate {f'({_CONDITION})' if k.m > k.n else 'cond(A,x)'}·u"
+    estimate = "by a rough estimate" if k.m > k.n else "by the rough estimate cond(A,x)·u"
     return f"It has {has}. The format holds {digits(k.u):.1f}, and conditioning allows {allows} {estimate}."
 
 

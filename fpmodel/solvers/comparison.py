@@ -67,7 +67,7 @@ class Comparison(Shown, WithLaterFields):
         same_pivots: Whether the full run chose the pivots of exact arithmetic, or None if there are none to compare.
         threshold: The largest backward error that counts as stable.
         stable: The componentwise verdict: whether the full run's ω, and hence its η, is within the threshold. For a
-            tall matrix it is the normwise one.
+            tall matrix, `eta_scaled` takes the place of ω.
         stable_normwise: The normwise verdict: whether its η is.
         blame: None, or the cause of an unstable or useless result: "growth", "scaling", "conditioning", "range",
             "accumulation" or "precision". For the QR methods it may also be "orthogonality" or "squaring", and for a
@@ -178,7 +178,7 @@ def _interval(found: Expected, errors: list[str]) -> list[list[str]]:
 def _details(c: Comparison) -> Page:
     runs = [
         [ERRORS[key].symbol, *(scientific(getattr(run, key)) for run in (c.model, c.full))]
-        for key in (["forward"] if c.m > c.n else ["forward", "berr", "sigma"])
+        for key in (["forward", "eta_scaled"] if c.m > c.n else ["forward", "berr", "sigma"])
     ]
     terms = [
         [", ".join(filter(None, (TERMS[key].symbol, TERMS[key].wanted))), scientific(x)] for key, x in c.terms.items()

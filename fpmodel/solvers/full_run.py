@@ -128,7 +128,9 @@ def forward_error(analysis: Analysis, x: Data) -> Any:
 
 def solution(method: Scheme, found: Residual, forward: Any, x: Data) -> Solution:
     errors = {"eta": found.eta(), "omega": found.omega(), "berr": found.berr(), "sigma": found.sigma()}
-    errors |= {"forward": forward} | ({"eta2": found.eta2()} if method.two_norm else {})
+    errors |= {"forward": forward, "eta_scaled": found.eta_scaled()} | (
+        {"eta2": found.eta2()} if method.two_norm else {}
+    )
     return Solution(x=published(x), **{name: float_or_mpf(value) for name, value in errors.items()})
 
 

@@ -80,13 +80,14 @@ def round_intermediate(analysis: Analysis, fl: Arithmetic) -> Model:
 
     w, rounded = analysis.exactly(question, bits_for(format.precision, 0))
     failure: Breakdown | None = None
+    exact = f"the exact {method.intermediate.removeprefix('the ')}"
     if not finite(rounded).all():
-        failure = overflow(f"Rounding the exact {method.intermediate.removeprefix('the ')}", format)
+        failure = overflow(f"Rounding {exact}", format)
         if format.overflow != "saturate":
             return Model(analysis, fl, w, None, failure)
         rounded = rounding._replace(trap=False).apply("convert", rounded)
     for k in np.flatnonzero(rounded.diagonal() == 0)[:1].tolist() if method.triangular else ():
-        failure = ZeroPivot(f"Pivot {k + 1} of the exact {method.intermediate} underflows to zero in {format.name}.", k)
+        failure = ZeroPivot(f"Pivot {k + 1} of {exact} underflows to zero in {format.name}.", k)
         return Model(analysis, fl, w, None, failure)
     if scaling is not None:
         w, rounded = method.unscaled(w, rounded, scaling)

@@ -82,12 +82,15 @@ class Solution(Errors):
 
     Attributes:
         berr: LAPACK's backward error, which lets b change too.
+        eta_scaled: η(AD), the greater of η and the η with the columns scaled to a like length. Only the full run on a
+            tall matrix has it.
         forward: The forward error ‖x̃ - x‖ / ‖x‖.
         sigma: σ(A, x̃).
         x: x̃ itself, or None after a breakdown.
     """
 
     berr: float = math.nan
+    eta_scaled: float = math.nan
     forward: float = math.nan
     sigma: float = math.nan
     x: NDArray[Any] | None = field(default=None, repr=False)

@@ -17,7 +17,7 @@ from ..problems.load import ProblemLike, RhsLike, as_problem
 from ..support.errors import choice, integer
 from ..support.host_mode import in_default_mode
 from .full_run import solve_rounded
-from .methods import LEAST_SQUARES_METHODS, LeastSquaresMethod, MethodLike, choose
+from .methods import LEAST_SQUARES_METHODS, LeastSquaresMethod, MethodLike, canonical, choose
 
 
 @in_default_mode
@@ -90,7 +90,7 @@ def lstsq(
     [0.82958984375, 1.5029296875]
     """
     machine, steps = RoundedMachine(required(fl, "lstsq")), integer("steps", steps, least=0)
-    chosen = choose(choice("method", method, LEAST_SQUARES_METHODS), "none")
+    chosen = choose(choice("method", canonical(method), LEAST_SQUARES_METHODS), "none")
     problem = as_problem(A, b, may_be_tall=True)
     b, factors = right_hand_sides(problem.b, len(problem.A)), chosen.full(machine, problem.A)
     x = values(solve_rounded(machine, factors, b, steps), like=b)

@@ -28,6 +28,7 @@ ERRORS = _by_key(
     Term("omega", "ω", "the componentwise backward error max |r|ᵢ / (|A||x̃|)ᵢ, where 0/0 is 0 and r/0 is infinite"),
     Term("eta2", "η₂", "η in the 2-norm, for Cholesky's method"),
     Term("forward", "forward error", "‖x̃ - x‖ / ‖x‖"),
+    Term("eta_scaled", "η(AD)", "for a tall A, the greater of η and the η with the columns scaled to a like length"),
     Term("orthogonality", "‖QᵀQ - I‖₂", "the loss of orthogonality, for the QR methods"),
     Term("berr", "LAPACK's backward error", "max |r|ᵢ / (|A||x̃| + |b|)ᵢ, which lets b change too"),
     Term("sigma", "σ(A,x̃)", "σ at the computed solution"),

@@ -155,6 +155,8 @@ def test_householders_norms_stay_in_range_and_the_textbooks_are_named(power):
         fp.qr(A * 100, "fp16", "cholesky")
     with pytest.raises(fp.RangeOverflow, match="Column 2 of the factors overflows"):
         fp.qr(A * 5400, "fp16")
+    with pytest.raises(fp.RangeOverflow, match="or a number on the way to it"):
+        fp.lstsq([[1], [1]], [30000, 30000], "fp16")
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -35,6 +35,8 @@ def test_the_classic_plot(cli, tmp_path):
     found = json.loads(cli("sweep", *arguments, "--out", tmp_path / "t.jsonl", "--json"))
     assert set(found["slopes"]) == {"eta", "orthogonality"}
     ax = fp.load_sweep(tmp_path / "t.jsonl").plot(tmp_path / "t.png", error="orthogonality", overlay="method")
+    with pytest.raises(fp.InputError, match="A tall matrix has no ω"):
+        fp.load_sweep(tmp_path / "t.jsonl").plot(error="omega")
     drawn = {tuple(line.get_ydata()) for line in ax.lines}
     for method in ("mgs", "cgs"):
         for name in ("model", "full"):

@@ -58,7 +58,7 @@ class QR:
         It is what `fp.lstsq` gives by this method, with the same warning. For "cholesky" that is the normal equations.
         """
         machine, b = self._machine, right_hand_sides(b, self._rounded.rows)
-        X = machine.checked(self._rounded.solve(machine, machine.enter(b, "b")), "The solution")
+        X = self._rounded.solve(machine, machine.enter(b, "b"))
         self._rounded.warn_of_rank()
         return values(X, like=b)
 

@@ -8,11 +8,13 @@ import numpy as np
 from ...arithmetic.machine import Work, copy
 from ...exact.checked import TOLERANCE, CheckedMachine, require
 from ...support.conversion import Data
+from ...support.forks import cached_property
 from ...support.magnitudes import Magnitudes, quotient, real, symmetric_two_norm
 from ...support.threads import serial_blas
 from ..backward import System
 from ..lu import factorize
 from ..products import product, residual
+from ..scaling import Scaling, by_columns, shifted
 from .cholesky import gram
 from .factors import view
 from .roots import agreeing, difference, number
@@ -24,9 +26,13 @@ class LeastSquaresResidual(NamedTuple):
     """It answers as a `Residual` does. No formula is known for a componentwise backward error."""
 
     backward_error: Any
+    with_like_columns: Any = math.nan
 
     def eta(self) -> Any:
         return self.backward_error
+
+    def eta_scaled(self) -> Any:
+        return real(self.with_like_columns)
 
     def omega(self) -> Any:
         return real(math.nan)
@@ -41,7 +47,23 @@ class LeastSquaresResidual(NamedTuple):
 class LeastSquares(System):
     """min ‖Ax - b‖₂ for a tall A, exactly as given."""
 
-    deciding_error = "eta"
+    deciding_error = "eta_scaled"
+
+    @cached_property
+    def _equilibrated(self) -> tuple[Scaling, System]:
+        return (scaling := by_columns(self)), scaling.applied(self)
+
+    def residual_of(self, x: Data) -> Any:
+        """η lets a short column change as much as a long one, and so passes almost any x if they differ much in size.
+
+        So it is also found with the columns scaled to a like length.
+        """
+        scaling, system = self._equilibrated
+        eta, scaled = (
+            System.residual_of(self, x).eta(),
+            System.residual_of(system, shifted(x, scaling.rhs - scaling.columns)),
+        )
+        return LeastSquaresResidual(eta, max(eta, scaled.eta()))
 
     def residual(self, machine: CheckedMachine, X: Work, tolerance: float = TOLERANCE) -> Any:
         """η is the least ‖ΔA‖_F / ‖A‖_F with which x solves the problem (Waldén, Karlson and Sun, 1995)."""
@@ -63,9 +85,9 @@ class LeastSquares(System):
         t, diagonal = real(0), (range(self.n), range(self.n))
         while True:
             G = copy(self.gram.on(machine))
-            shifted = copy(G[diagonal][:, None])
-            machine.add(shifted, copy(number(machine, phi**2 * (1 - t)), [0] * self.n))
-            G[diagonal] = shifted[:, 0]
+            raised = copy(G[diagonal][:, None])
+            machine.add(raised, copy(number(machine, phi**2 * (1 - t)), [0] * self.n))
+            G[diagonal] = raised[:, 0]
             z = factorize(machine, G, "none").solve(machine, g)
             f = length(machine, product(machine, view(g), z), tolerance) / r**2
             slope = (phi * length(machine, z, TOLERANCE) / r) ** 2

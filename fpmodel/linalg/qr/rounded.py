@@ -56,7 +56,10 @@ class RoundedQR:
         return machine.checked(self.factors.Qt(machine), "Q")
 
     def solve(self, machine: Machine, B: Work) -> Work:
-        return self.factors.solve(machine, B)
+        X = self.factors.solve(machine, B)
+        if machine.overflowed(X):
+            raise overflow("The solution, or a number on the way to it,", self._fl.format)
+        return X
 
     def warn_of_rank(self) -> None:
         """To be called from a public function itself, so that the warning names the line of its caller."""

@@ -1,5 +1,6 @@
 """The cure of an unstable run: remedies are tried from the cheapest on, and the first that works is told."""
 
+import math
 from collections.abc import Iterator
 from itertools import islice
 from typing import Any, TypeAlias
@@ -67,7 +68,7 @@ class Cure:
                     return None, f"No cure was found in {search.runs} runs.{search.left_out}"
                 cure, run, forward = found
                 sentences.append(f"A cure, tried: {search.told(cure, run, forward)}")
-            if forward >= WRONG:
+            if WRONG <= forward < math.inf:  # An exact x of 0 has no digits.
                 found = search.with_digits(cure or {})
                 lead = "That leaves no correct digit. " * bool(cure)
                 if found:

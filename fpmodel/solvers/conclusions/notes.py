@@ -29,9 +29,10 @@ def notes(c: Comparison, method: Scheme, exact_omega: Any) -> Iterator[str]:
         yield "The model's residual and update are exact, so refinement takes it far below u. A full run stops near u."
     elif all(0 < x < math.inf for x in (full, model)) and c.full.status == "ok":
         second, called = ("orthogonality", "loss of orthogonality") if method.by_qr else ("omega", "ω")
-        eta, other = (show(quotient(real(getattr(c.full, x)), getattr(c.model, x)), 2) for x in ("eta", second))
-        yield f"The full run's η is {eta} times the model's, and its {called} {other} times."
-    if method.by_qr and not c.steps and (missed := _beyond(c.full, c.worst, _MISSED, (*_BOUNDED, "forward"))):
+        eta, other = (quotient(real(getattr(c.full, x)), getattr(c.model, x)) for x in ("eta", second))
+        rest = f", and its {called} {show(other, 2)} times" * (getattr(c.model, second) > 0 and other < math.inf)
+        yield f"The full run's η is {show(eta, 2)} times the model's{rest}."
+    if method.by_qr and not c.steps and (missed := _missed(c)):
         yield f"The model fails for {missed}: most of the error comes from operations that it takes as exact."
     if c.stable and c.full.orthogonality > 10 * c.threshold:
         yield f"x is stable, but Q is not orthogonal to working precision: ‖QᵀQ - I‖₂ = {show(c.full.orthogonality)}."
@@ -57,6 +58,12 @@ def notes(c: Comparison, method: Scheme, exact_omega: Any) -> Iterator[str]:
         yield "The full run chose other pivots than exact arithmetic does."
     if c.bound.reason and c.bound.reason != c.model.reason:
         yield c.bound.reason
+
+
+def _missed(c: Comparison) -> str:
+    """The model can be the larger, if it underflows."""
+    errors = tuple(name for name in (*_BOUNDED, "forward") if _beyond(c.full, c.model, _MISSED, (name,)))
+    return _beyond(c.full, c.worst, _MISSED, errors)
 
 
 def _beyond(run: Solution, limit: Errors, times: float = 1 + 1e-6, errors: tuple[str, ...] = _BOUNDED) -> str:

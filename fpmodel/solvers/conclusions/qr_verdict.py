@@ -1,17 +1,22 @@
 """What is to blame in a run by QR. Householder's method on the same problem shows what the method has cost."""
 
+import math
 from typing import Any
 
+from ...arithmetic.fl import Arithmetic
 from ...support.forks import cached_property
-from ...support.magnitudes import show
+from ...support.magnitudes import real, show
 from ..full_run import forward_error
 from ..results import Solution
 from .reruns import Rerun
-from .stability import LARGE, WRONG
+from .stability import LARGE, WRONG, standing
 from .verdict import Finding, Inquiry
 
 _BETTER = 4  # Householder's η must be so many times smaller for the method to be a cause,
 _MORE_ACCURATE = 30  # or its forward error so many times, where η shows nothing.
+
+
+ORTHOGONAL_B = "b is orthogonal to every column, so the exact x is 0, and no relative error of x has a meaning."
 
 
 class QRInquiry(Inquiry):
@@ -27,6 +32,12 @@ class QRInquiry(Inquiry):
     def _householders_error(self) -> Any:
         x = self._householder.x
         return float("inf") if x is None else forward_error(self._analysis, x)
+
+    def finding(self, exact_omega: Any) -> Finding:
+        c = self._c
+        if c.stable and c.full.forward == math.inf:
+            return Finding(None, f"The full run is {standing(c.full, c.threshold, c.u)}. {ORTHOGONAL_B}")
+        return super().finding(exact_omega)
 
     def _cause(self) -> Finding:
         return self._range_or_precision()
@@ -46,10 +57,12 @@ class QRInquiry(Inquiry):
         c, suspect = self._c, self._analysis.method.suspect()
         if suspect is None:
             return None
-        kappa = c.terms[suspect.term]
+        kappa = real(c.terms[suspect.term])
         if suspect.kind == "squaring":
             cause = f"Forming AᵀA is to blame: it squares the condition number, {self._term(suspect.term)}, to"
-            return Finding("squaring", f"{cause} {show(kappa**2)}, where 1/u is {show(1 / c.u)}.")
+            return Finding("squaring", f"{cause} {show(kappa**2)}, where 1/u is {show(1 / real(c.u))}.")
+        if run.orthogonality <= c.threshold:
+            return None
         loss = f"‖QᵀQ - I‖₂ = {show(run.orthogonality)} with " * (run.orthogonality == run.orthogonality)
         return Finding(
             "orthogonality",
@@ -59,23 +72,29 @@ class QRInquiry(Inquiry):
     def _by_the_terms(self, run: Solution) -> Finding:
         c, kappa, blamed = self._c, self._c.terms["kappa_scaled"], self._method(run)
         if run.status != "ok":
-            if blamed and blamed.blame == "squaring" and kappa * c.u < 1 and kappa >= _BETTER:
+            is_squaring = blamed and blamed.blame == "squaring" and kappa >= _BETTER
+            if blamed and is_squaring and (kappa * c.u < 1 or self._householders_error < WRONG):
                 return blamed
             return self._dependent_columns() if kappa >= LARGE else self._long_sums()
-        if blamed and run.eta > c.threshold and kappa >= _BETTER and not _BETTER * self._householder.eta > run.eta:
+        eta = self._eta(run)
+        if blamed and eta > c.threshold and kappa >= _BETTER and not _BETTER * self._eta(self._householder) > eta:
             return blamed
         if finding := self._of_the_system(run):
             return finding
-        if run.eta <= c.threshold:
+        if eta <= c.threshold:
             return Finding(
                 "accumulation", "QR mixes the rows, so it keeps the error small beside each column, but not each entry."
             )
         return self._long_sums()
 
+    def _eta(self, run: Solution | Rerun) -> Any:
+        """The backward error that a stable QR keeps small."""
+        return run.eta_scaled if self._c.m > self._c.n else run.eta
+
     def _too_few_bits(self) -> Finding:
         """If errors of a few u would have left a digit, the run has made larger ones."""
-        c = self._c
-        return self._long_sums() if _BETTER * c.terms["kappa_LS"] * c.u < WRONG else super()._too_few_bits()
+        reach = _BETTER * self._analysis.terms["_columnwise"] * self._c.u
+        return self._long_sums() if reach < WRONG else super()._too_few_bits()
 
     def _dependent_columns(self) -> Finding:
         return Finding(
@@ -87,7 +106,13 @@ class QRInquiry(Inquiry):
         c = self._c
         if c.u * LARGE >= 0.25 and c.m * c.u < 1:
             return self._large_u()
-        stalls = f" They stall, as a term is lost beside a sum of about 1/u = {show(1 / c.u)} others." * (c.m * c.u > 1)
-        return Finding(
-            "accumulation", f"The error builds up in sums of {c.m} terms, which the model takes as exact.{stalls}"
+        found = Finding("accumulation", f"The error builds up in sums of {c.m} terms, which the model takes as exact.")
+        if c.m * c.u < 1 or not c.rounding.startswith("nearest"):
+            return found
+        fl = Arithmetic(c.format, "stochastic", seed=0, fused=c.fused)
+        if not _BETTER / 2 * self._eta(other := self._rerun(fl=fl)) < self._eta(c.full):
+            return found
+        return found.before(
+            f"They stall, as a term is lost beside a sum of 1/u = {show(1 / c.u)} others. Stochastic rounding does not "
+            f"lose it, and gives a backward error of {show(self._eta(other))} in place of {show(self._eta(c.full))}."
         )

@@ -43,6 +43,7 @@ class Rerun(NamedTuple):
     omega: Any = math.nan
     stable: bool = False
     eta: Any = math.nan
+    eta_scaled: Any = math.nan
 
 
 def course(system: System, arguments: Arguments) -> Iterator[Rerun]:
@@ -54,7 +55,7 @@ def course(system: System, arguments: Arguments) -> Iterator[Rerun]:
         for steps, x in itertools.islice(found, first, first + MORE_STEPS + 1):
             residual = system.residual_of(x)
             error = getattr(residual, system.deciding_error)()
-            yield Rerun(steps, x, residual.omega(), bool(error <= most), residual.eta())
+            yield Rerun(steps, x, residual.omega(), bool(error <= most), residual.eta(), residual.eta_scaled())
             best, idle = (error, 0) if error < best / 2 else (best, idle + 1)
             if idle == _PATIENCE:
                 return

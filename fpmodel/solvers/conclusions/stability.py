@@ -18,6 +18,8 @@ class Run(Protocol):
     @property
     def omega(self) -> float: ...
     @property
+    def eta_scaled(self) -> float: ...
+    @property
     def forward(self) -> float: ...
 
 
@@ -48,16 +50,20 @@ def in_u(run: Any, error: str, u: Any) -> str:
 
 
 def deciding_error(run: Run) -> str:
-    """Least squares has no ω."""
-    return "omega" if run.omega == run.omega else "eta"
+    """Least squares has η(AD) in place of ω."""
+    return "omega" if run.omega == run.omega else "eta_scaled"
 
 
 def standing(run: Run, most: Any, u: Any) -> str:
     """Both verdicts, to follow "is". `most` is the threshold."""
-    errors = f"{in_u(run, 'eta', u)} and {in_u(run, 'omega', u)}"
+    errors = f"{in_u(run, 'eta', u)} and {in_u(run, deciding_error(run), u)}"
     limit = f"against a limit of {'1/4' if most == 0.25 else f'{show(real(most) / real(u))}·u'}"
-    if deciding_error(run) == "eta":
-        return f"{'not ' * (run.eta > most)}backward stable: {in_u(run, 'eta', u)}{f', {limit}' * (run.eta > most)}"
+    if deciding_error(run) == "eta_scaled":
+        errors = errors if run.eta_scaled > 2 * run.eta or run.eta <= most < run.eta_scaled else in_u(run, "eta", u)
+        if run.eta_scaled <= most:
+            return f"backward stable: {errors}"
+        kind = "stable normwise, but not beside each column" if run.eta <= most else "not backward stable"
+        return f"{kind}: {errors}, {limit}"
     if run.omega <= most:  # η is at most ω.
         return f"backward stable, normwise and componentwise: {errors}"
     kind = "stable normwise, but not componentwise" if run.eta <= most else "not backward stable, even normwise"

@@ -206,7 +206,7 @@ class Inquiry:
             lead = "Refinement converges, but has not finished."
         elif c.steps and c.terms[self._condition] * c.u >= WRONG:
             return self._too_few_bits().after("More steps of refinement do not converge.")
-        if run.eta <= c.threshold and c.terms["sigma"] >= LARGE:
+        if run.eta <= c.threshold and c.terms.get("sigma", 1) >= LARGE:
             return self._bad_scaling().after(lead)
         return None
 
@@ -239,10 +239,8 @@ def _range_matters(run: Outcome, wide: Outcome | None) -> bool:
         return False
     if wide.failure:
         return run.failure is not None and _failing_pivot(wide.failure) > _failing_pivot(run.failure)
-    return (
-        run.failure is not None
-        or run.errors.eta > _WORSE * wide.errors.eta
-        or run.errors.omega > _WORSE * wide.errors.omega
+    return run.failure is not None or any(
+        getattr(run.errors, error) > _WORSE * getattr(wide.errors, error) for error in ("eta", "omega", "eta_scaled")
     )
 
 

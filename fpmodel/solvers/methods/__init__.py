@@ -25,6 +25,11 @@ class _Default(str):
 LU_UNLESS_TALL: Any = _Default("lu")
 
 
+def canonical(method: Any) -> Any:
+    """`qr` calls Householder's method by another name, which serves here too."""
+    return "qr" if isinstance(method, str) and method.lower() == "householder" else method
+
+
 def name_of(method: Any) -> str:
     """The name of a built-in method or of a user's, which is checked."""
     if isinstance(method, type) and issubclass(method, Method):
@@ -32,7 +37,7 @@ def name_of(method: Any) -> str:
     if not isinstance(method, Method):
         if hasattr(method, "g") and hasattr(method, "h"):
             raise InputTypeError("A method of your own must be an instance of a subclass of fpmodel.Method.")
-        return choice("method", method, METHODS)
+        return choice("method", canonical(method), METHODS)
     if not (isinstance(method.name, str) and method.name and isinstance(method.intermediate, str)):
         raise InputTypeError(f"The name and the intermediate of {type(method).__name__} must be given in words.")
     # A user's own QR may well be called "qr" or "mgs".

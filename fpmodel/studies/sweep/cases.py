@@ -47,7 +47,7 @@ _FORECAST_NUMBERS = (
     "expected_eta2",
     *(f"budget_{stage}" for stage in STAGES),
 )
-_QR_NUMBERS = (*(f"{name}_orthogonality" for name in _FIRST_ROWS), *QR_TERMS)
+_QR_NUMBERS = (*(f"{name}_orthogonality" for name in _FIRST_ROWS), "full_eta_scaled", *QR_TERMS)
 # The columns that hold a number: a float, or an mpmath number beyond the floats, or NaN.
 NUMBER_COLUMNS = _FIRST_NUMBERS + _FORECAST_NUMBERS + _QR_NUMBERS
 # Older files lack these. They come last, so that the others keep their places in a CSV file.

@@ -185,6 +185,7 @@ def test_what_does_not_fit_is_refused_by_name():
             call()
     with pytest.raises(fp.RankDeficient, match="column 2 is a combination"):
         fp.compare([[1, 3], [2, 6], [0.5, 1.5]], None, 9)
+    assert np.array_equal(fp.lstsq(A, b, 9, "householder"), fp.compare(A, b, 9, "householder").full.x)
     assert fp.compare(A[:4], b[:4], "fp32", Own()).method == "mgs"
 
 

@@ -38,16 +38,21 @@ def least_squares_terms(exact: SolvedSystem) -> Terms:
     scaled_inverse = two_norm(machine, inverse, columns)
     X = exact.w.solve(machine, B := system.rhs.on(machine))
     x = length(machine, X)
-    rho = quotient(length(machine, residual(machine, system.matrix.on(machine), X, B)), largest * x)
+    r = length(machine, residual(machine, system.matrix.on(machine), X, B))
+    rho = quotient(r, largest * x)
+    scaled = (two_norm(machine, G, Magnitudes(np.ones(system.n)) / columns) * scaled_inverse) ** 0.5
     terms: dict[str, Any] = {
         "kappa_2": kappa,
-        "kappa_scaled": (two_norm(machine, G, Magnitudes(np.ones(system.n)) / columns) * scaled_inverse) ** 0.5,
+        "kappa_scaled": scaled,
         "rho": rho,
         "kappa_LS": kappa + kappa**2 * rho,
         "_kappa_F": (system.n * scaled_inverse) ** 0.5,  # ‖A‖_F·‖A⁺‖₂, with columns of length 1
         "_n": real(system.n),
         "_norms": real(1),
     }
+    # How far changes of each column, relative to its own length, can move x: by way of the scaled problem.
+    reach = scaled * ((columns * exact.x.size).length() + scaled_inverse**0.5 * r) / columns.min()
+    terms["_columnwise"] = min(terms["kappa_LS"], max(1, quotient(reach, x)))
     if system.is_tall:
         return terms
     # The η of a square system is in the infinity norm, and may exceed that of least squares by this factor.

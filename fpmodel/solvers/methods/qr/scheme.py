@@ -140,6 +140,9 @@ class ByQR(Scheme):
             reason = f"The bounds hold to first order, which needs {kappa}·u below 1. It is {show(product)}."
             return Bound(status="premise_fails", reason=reason)
         eta, loss = (float_or_mpf(x * u) for x in (multiples[0] * terms["_norms"], multiples[1]))
+        if loss >= 1:
+            reason = f"The bounds hold to first order, and so only while small. That on the loss is {show(loss)}."
+            return Bound(status="premise_fails", reason=reason)
         if steps:
             return Bound(orthogonality=loss, reason="There is no bound on η after refinement.")
         return Bound(eta=eta, orthogonality=loss)

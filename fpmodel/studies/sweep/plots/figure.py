@@ -24,6 +24,7 @@ def plot(cases: Sequence[Row], asked: Request, path: Any, ax: Any) -> Any:
     earlier = panel.of(axes[0]) if axes else None
     kind = asked.kind or (earlier.kind if earlier else _default_kind(cases, asked))
     check_kind(kind, asked, cases[0]["parameter"] is not None)
+    _check_error(cases, asked)
     if len(axes) == 1:
         asked = asked._replace(overlay=series_columns(kind, asked))
     groups = arrange(cases, kind, asked)
@@ -72,6 +73,14 @@ def _errors(group: Sequence[Series], kind: str) -> list[str]:
     """Linear systems and users' algorithms have only the forward error in common."""
     errors = errors_of([case for series in group for case in series.cases])
     return ["forward"] if "forward" in errors and kind != "predicted" else errors
+
+
+def _check_error(cases: Sequence[Row], asked: Request) -> None:
+    errors = errors_of(cases)
+    if asked.error == "orthogonality" and asked.error not in errors:
+        raise InputError("Only the QR methods have a loss of orthogonality, and this sweep has no result of one.")
+    if asked.error == "omega" and "eta" in errors and asked.error not in errors:
+        raise InputError("A tall matrix has no ω. Plot 'eta', 'forward' or 'orthogonality'.")
 
 
 def _check_rows(panels: Sequence[Sequence[Series]], asked: Request) -> None:
