@@ -53,7 +53,7 @@ class Check(Shown):
             matrix.
         forward: The forward error, or NaN if A is singular.
         condition: Skeel's condition number at the exact x, cond(A,x) = ‖|A⁻¹||A||x|‖ / ‖x‖. For a tall matrix it
-            is κ₂ + κ₂²ρ, as in `compare`. Infinite if A is singular or rank deficient.
+            is κ₂ + κ₂²·ρ, as in `compare`. Infinite if A is singular or rank deficient.
         digits: The correct decimal digits of x, in its largest entries.
         allowed_digits: Those that conditioning allows: an estimate, from `condition`·u. A run may be luckier. For
             a tall matrix it may be higher, where columns of unlike length make `condition` too pessimistic.

@@ -38,7 +38,7 @@ QR_TERMS = _by_key(
     Term("kappa_2", "κ₂(A)", "the largest singular value over the smallest", True, False),
     Term("kappa_scaled", "κ₂(AD)", "the same with columns of length 1, which is what the QR methods feel", True, False),
     Term("rho", "ρ", "the size of the least squares residual, ‖b - Ax‖₂ / (‖A‖₂‖x‖₂)", True, False),
-    Term("kappa_LS", "κ₂ + κ₂²ρ", "the condition number of the least squares problem, for changes of A", True, False),
+    Term("kappa_LS", "κ₂ + κ₂²·ρ", "the condition number of the least squares problem, for changes of A", True, False),
 )
 
 TERMS = _by_key(
