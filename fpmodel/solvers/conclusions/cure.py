@@ -154,7 +154,8 @@ class _Search:
         methods: list[Changes] = [{"method": "qr"}] * (self._given.method.name != "qr")
         scales: list[Changes] = [{"scale": True}] * (not self._given.scale)
         singles = scales + methods if blame == "range" else methods + scales
-        by_lu: list[Changes] = [{"method": "lu", "pivoting": "partial", "scale": x} for x in (False, True, "solution")]
+        lu: Changes = {"method": "lu", "pivoting": "partial"}
+        by_lu = [lu, *(lu | {"scale": x} for x in (True, "solution") if x != self._given.scale)]
         pairs = [x | y for x in methods for y in scales]
         return [{}, *singles, *pairs], [] if self._system.is_tall else by_lu
 

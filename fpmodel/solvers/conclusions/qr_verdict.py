@@ -97,6 +97,11 @@ class QRInquiry(Inquiry):
         return self._long_sums() if reach < WRONG else super()._too_few_bits()
 
     def _dependent_columns(self) -> Finding:
+        """In a square system they may seem so only because its rows differ in size, which LU can undo."""
+        if self._c.terms.get("sigma", 1) >= LARGE:
+            level = self._rerun(method="lu", pivoting="partial", scale="solution")
+            if level.x is not None and forward_error(self._analysis, level.x) < WRONG:
+                return self._bad_scaling()
         return Finding(
             "conditioning",
             f"Conditioning is to blame: the columns are nearly dependent, with {self._term('kappa_scaled')}.",

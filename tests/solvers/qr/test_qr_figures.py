@@ -10,7 +10,10 @@ import pytest
 
 import fpmodel as fp
 import mpfr_qr
-from fpmodel.solvers.methods import LEAST_SQUARES_METHODS, METHODS
+from fpmodel.linalg.qr.errors import system_of
+from fpmodel.solvers.analysis import Analysis
+from fpmodel.solvers.methods import LEAST_SQUARES_METHODS, METHODS, choose
+from fpmodel.solvers.model import round_intermediate
 from reference import errors, rationals
 from tolerance import close
 
@@ -100,6 +103,13 @@ def test_errors_that_vanish_are_found_to_be_zero(method):
     if method in ("normal", "cholesky2"):  # AᵀA and Aᵀb are short, and only the roots are not.
         model = fp.compare(PATTERN, PATTERN @ [1, 0, 2, 0], fp.Arithmetic("fp16", "down"), method).model
         assert (model.eta, model.forward, model.orthogonality, model.x.tolist()) == (0, 0, 0, [1, 0, 2, 0])
+
+
+def test_the_model_draws_anew_for_each_column():
+    """Every entry of the exact Q has the size 1/√32."""
+    analysis = Analysis(system_of(fp.gallery.hadamard(32).A[:, :2], np.ones(32)), choose("mgs", "none"))
+    Q = abs(round_intermediate(analysis, fp.Arithmetic("fp32", "stochastic", seed=0)).rounded)
+    assert (Q[:, 0] != Q[:, 1]).sum() > 5
 
 
 def test_the_terms_are_lapacks():

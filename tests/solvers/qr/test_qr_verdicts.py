@@ -15,6 +15,7 @@ def consistent(spec):
 
 
 RANDOM = np.random.default_rng(0).random((3000, 3))
+UNEVEN = fp.gallery.randn(4).A * np.array([1e-12, 1e-8, 1, 1e4])[:, None]
 CASES = {
     "classical": (*consistent("randsvd:40x12:1e6"), "fp64", "cgs", "orthogonality", {"method": "qr"}),
     "normal": (*consistent("randsvd:40x12:1e6"), "fp64", "normal", "squaring", {"method": "qr"}),
@@ -23,6 +24,7 @@ CASES = {
     "beyond 1/u": ("lauchli:3:1e-9", None, "fp32", "normal", "squaring", {"method": "qr"}),
     "beyond float64": ("lauchli:3:1e-200", None, "fp64", "normal", "squaring", {"method": "qr"}),
     "square": (*consistent("randsvd:8:1e6"), "fp64", "normal", "squaring", {"method": "qr"}),
+    "rows": (UNEVEN, UNEVEN.sum(axis=1), "fp32", "qr", "scaling", {"method": "lu", "pivoting": "partial"}),
     "norm": (RANDOM[:9] * 300, RANDOM[:9, 0], "fp16", "mgs", "range", {"scale": True}),
     "squares vanish": (RANDOM[:9] * 1e-4, RANDOM[:9, 0] * 1e-4, "fp16", "cgs", "range", {"scale": True}),
     "input": (RANDOM[:9] * 1e6, RANDOM[:9, 0], "fp16", "qr", "range", {"scale": True}),
@@ -60,6 +62,11 @@ def test_a_model_that_misses_says_so():
 def test_sums_that_stall_are_blamed():
     c = fp.compare(RANDOM + 1, RANDOM @ [1, 2, 3], "bf16")
     assert c.blame == "accumulation" and "3000 terms" in c.verdict and c.typical.forward < 0.1 < c.full.forward
+
+
+def test_a_stable_run_that_a_few_roundings_would_not_spoil_is_not_blamed_on_conditioning():
+    c = fp.compare(A := RANDOM[:1500] + 3, A @ [1, 2, 3], "fp16", scale=True)
+    assert c.stable and c.full.forward > 0.1 and c.blame == "accumulation"
 
 
 def test_the_units_of_a_column_change_no_verdict():
