@@ -46,6 +46,7 @@ for arguments in [["fp16"], ["fp32"], [14], [40], [45, "up"], [20, "stochastic"]
     fl = fp.Arithmetic(*arguments, seed=1)
     print(arguments, digest(fp.lu(A, fl).U), digest(fl(A)), digest(fl.mul(A, A)))
 print(fp.compare(A[:9, :9], None, "fp16"))
+print(digest(fp.qr(A[:, :60], "fp16").Q))
 """
 STEPS = """
 from fpmodel import Arithmetic, Format
