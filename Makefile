@@ -1,6 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Packages are installed without bytecode. If none could be written, each new Python process would compile all that it
+# imports, which takes seconds.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test lint docs bench wheel lowest released
 
@@ -40,10 +43,9 @@ lowest: $(VENV)/lowest/.installed
 released: $(VENV)/.dev
 	if [ -d ../shared ]; then $(BIN)/python ../shared/released/surface.py; else echo "No ../shared: release not compared."; fi
 
-# OpenBLAS must choose its own kernel, or dgetrf is an unfairly slow yardstick. So is a program whose imports
-# have no cached bytecode.
+# OpenBLAS must choose its own kernel, or dgetrf is an unfairly slow yardstick.
 bench: $(VENV)/.dev
-	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE -u PYTHONDONTWRITEBYTECODE $(BIN)/pytest -q benchmarks --benchmark-quiet
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/pytest -q benchmarks --benchmark-quiet
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
