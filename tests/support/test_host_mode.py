@@ -120,9 +120,10 @@ print([hashlib.sha256(np.array(x, float).tobytes()).hexdigest() for x in (*found
 """
 
 
-def test_a_mode_that_was_set_before_the_import_and_before_the_threads(python):
+def test_a_mode_that_was_set_before_the_import_and_before_the_threads(python, tmp_path):
     def run(bits):
-        fresh = {"FPMODEL_NUM_THREADS": "2", "PYTHONDONTWRITEBYTECODE": "1"}
+        # With no bytecode to read, constants are parsed in that mode.
+        fresh = {"FPMODEL_NUM_THREADS": "2", "PYTHONDONTWRITEBYTECODE": "1", "PYTHONPYCACHEPREFIX": str(tmp_path)}
         return python("-c", FROM_THE_START, bits, cwd=Path(processor.__file__).parent, **fresh).stdout
 
     assert run(ROUNDINGS["up"] | FLUSH_RESULTS | FLUSH_OPERANDS) == run(0) != ""
