@@ -14,7 +14,7 @@ from ..support.forks import cached_property
 from ..support.host_mode import in_default_mode
 from ..support.magnitudes import Magnitudes, float_or_mpf, quotient, real, symmetric_two_norm
 from .inputs import square_matrix, vector
-from .products import product, residual
+from .products import gram, residual
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class System:
         self.matrix = Shared(lambda machine: machine.load(A))
         self.rhs = Shared(lambda machine: machine.load(b[:, None]))
         self.transposed = At = Shared(lambda machine: machine.load(A.T))
-        self.gram = Shared(lambda machine: product(machine, At.on(machine), At.on(machine).transpose(1, 0, 2)))
+        self.gram = Shared(lambda machine: gram(machine, At.on(machine)))
 
     @cached_property
     def column_norms(self) -> Magnitudes:

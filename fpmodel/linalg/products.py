@@ -37,6 +37,11 @@ def product(machine: Machine, A: Work, B: Work) -> Work:
     return C
 
 
+def gram(machine: Machine, At: Work) -> Work:
+    """AᵀA."""
+    return product(machine, At, At.transpose(1, 0, 2))
+
+
 def residual(machine: Machine, A: Work, X: Work, B: Work) -> Work:
     """B - AX."""
     R = copy(B)

@@ -12,14 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...arithmetic.machine import Machine, Work, copy
-from ...exact.precision import exactly
 from ...linalg.breakdown import LostRank, RangeOverflow, RankDeficient, overflow
 from ...linalg.inputs import NotFinite, columns, finite_data
 from ...linalg.products import product
-from ...linalg.qr.cholesky import gram
 from ...linalg.qr.factors import back_substituted, transposed, view
 from ...linalg.qr.householder import householder
-from ...linalg.qr.rounded import gram_factors
+from ...linalg.qr.rounded import refuse_rank_deficient
 from ...linalg.rounded_machine import RoundedMachine, warn_if_slow
 from ...linalg.substitution import substitute
 from ...support.conversion import Data, as_data, finite, signs
@@ -206,7 +204,7 @@ def _object_to_truncation(domain: Domain, values: Data, rank: int, cutoff: float
         raise unsupported(f"lstsq with a cutoff of {show(cutoff)}, which drops {dropped},", domain, "lstsq")
     tall, part = (values, "column") if len(values) >= values.shape[1] else (values.T, "row")
     try:
-        exactly(lambda exact: gram_factors(exact, gram(exact, exact.load(tall.T)), tall))
+        refuse_rank_deficient(tall)
     except RankDeficient as failure:
         k = failure.index or 0
         cause = f"is a combination of the {part}s before it" if (tall[:, k] != 0).any() else "is zero"

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from ...arithmetic.machine import Machine, Work, copy
 from ..breakdown import LostDefiniteness, RangeOverflow
 from ..cholesky import cholesky
-from ..products import product
+from ..products import gram, product
 from ..substitution import Triangles, substitute
-from .factors import upper_triangle, view
+from .factors import upper_triangle
 from .gram_schmidt import Basis
 
 
@@ -27,10 +27,6 @@ class NormalEquations:
 
     def solve(self, machine: Machine, B: Work) -> Work:
         return self.triangles.solve(machine, product(machine, self.At, B))
-
-
-def gram(machine: Machine, At: Work) -> Work:
-    return product(machine, At, view(At))
 
 
 def normal_equations(machine: Machine, At: Work, G: Work | None = None, name: str = "AᵀA") -> NormalEquations:

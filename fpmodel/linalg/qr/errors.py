@@ -13,9 +13,8 @@ from ...support.magnitudes import Magnitudes, quotient, real, symmetric_two_norm
 from ...support.threads import serial_blas
 from ..backward import System
 from ..lu import factorize
-from ..products import product, residual
+from ..products import gram, product, residual
 from ..scaling import Scaling, by_columns, shifted
-from .cholesky import gram
 from .factors import view
 from .roots import agreeing, difference, number
 

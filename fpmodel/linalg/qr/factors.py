@@ -46,9 +46,9 @@ def back_substituted(machine: Machine, R: Work, Y: Work) -> Work:
     return Y
 
 
-def labels_for(*matrices: Work) -> Any:
-    """Labels that serve the rows and the columns of each of these, and of their transposes."""
-    count = max(max(W.shape[:2]) for W in matrices)
+def labels_for(W: Work) -> Any:
+    """Labels that serve the rows and the columns of W, and of its transpose."""
+    count = max(W.shape[:2])
     return np.arange(count, dtype=np.int64), np.arange(-1, -1 - count, -1, dtype=np.int64), 0
 
 

@@ -18,9 +18,10 @@ from ...support.forks import cached_property
 from ...support.magnitudes import Magnitudes
 from ..breakdown import LostDefiniteness, LostRank, RangeOverflow, RankDeficient, ZeroPivot, overflow
 from ..lu import Factors, factorize
+from ..products import gram
 from ..rounded_machine import RoundedMachine
 from ..scaling import level, shifted
-from .cholesky import NormalEquations, cholesky_twice, gram, normal_equations
+from .cholesky import NormalEquations, cholesky_twice, normal_equations
 from .factors import QRFactors, transposed
 from .gram_schmidt import classical, modified
 from .householder import householder
@@ -101,8 +102,12 @@ def _with_reasons(machine: RoundedMachine, A: Data) -> Iterator[None]:
             raise
         raise overflow(str(failure), format, failure.index) from None
     except (LostRank, LostDefiniteness) as failure:
-        exactly(lambda exact: gram_factors(exact, gram(exact, exact.load(A.T)), A))
+        refuse_rank_deficient(A)
         raise type(failure)(f"{failure} in {format.name}, although A has full rank.", failure.index) from None
+
+
+def refuse_rank_deficient(A: Data) -> None:
+    exactly(lambda machine: gram_factors(machine, gram(machine, machine.load(A.T)), A))
 
 
 def gram_factors(machine: CheckedMachine, G: Work, A: Data) -> Factors:

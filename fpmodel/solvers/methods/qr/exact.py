@@ -34,7 +34,8 @@ def least_squares_terms(exact: SolvedSystem) -> Terms:
     machine, system = exact.machine, exact.system
     G, inverse = system.gram.on(machine), invert(machine, exact.w.gram_factors).packed
     columns = system.column_norms
-    largest, kappa = two_norm(machine, G) ** 0.5, (two_norm(machine, G) * two_norm(machine, inverse)) ** 0.5
+    largest = two_norm(machine, G) ** 0.5
+    kappa = largest * two_norm(machine, inverse) ** 0.5
     scaled_inverse = two_norm(machine, inverse, columns)
     X = exact.w.solve(machine, B := system.rhs.on(machine))
     x = length(machine, X)

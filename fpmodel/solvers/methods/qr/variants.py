@@ -11,8 +11,8 @@ from ....arithmetic.machine import Machine, Work, copy
 from ....exact.checked import CheckedMachine
 from ....linalg.breakdown import NotPositiveDefinite
 from ....linalg.cholesky import definite_factors
-from ....linalg.products import product
-from ....linalg.qr.cholesky import NormalEquations, cholesky_twice, gram, lost_definiteness, normal_equations
+from ....linalg.products import gram, product
+from ....linalg.qr.cholesky import NormalEquations, cholesky_twice, lost_definiteness, normal_equations
 from ....linalg.qr.factors import QRFactors, transposed, upper_triangle, view
 from ....linalg.qr.householder import Reflectors
 from ....linalg.qr.roots import RootMachine
