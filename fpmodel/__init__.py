@@ -13,6 +13,7 @@ with _default_mode():  # Constants are parsed and computed on import.
     from . import typing  # noqa: F401 (not in __all__, where it would hide Python's own)
     from .arithmetic.fl import Arithmetic, fl
     from .arithmetic.formats import Format
+    from .arithmetic.matrix_unit import MatrixUnit
     from .arrays.array import Array, Scalar
     from .arrays.creation import array
     from .functions.algorithm import Algorithm, Estimate
@@ -70,6 +71,7 @@ __all__ = [
     "Iterate",
     "LostDefiniteness",
     "LostRank",
+    "MatrixUnit",
     "Method",
     "NotPositiveDefinite",
     "NotSymmetric",

@@ -9,6 +9,8 @@ Attributes:
     RoundingName: "nearest", "nearest_away", "nearest_zero", "up", "down", "zero", "odd", "stochastic" or
         "stochastic_equal".
     OverflowPolicy: "inf", "saturate" or "nan".
+    UnitLike: A `MatrixUnit`, or its name: "H100:fp16", or with the output "V100:fp16:fp16".
+    SumRounding: "zero" or "nearest".
     Summation: "recursive", "pairwise", "compensated" or "numpy".
     ProblemLike: A matrix, a `Problem`, a path, or a spec such as "hilbert:8".
     RhsLike: A right-hand side: numbers, a path, "ones", "random", or None for the problem's own.
@@ -35,6 +37,8 @@ Attributes:
 
 from .arithmetic.fl import ArithmeticLike
 from .arithmetic.formats import FormatLike, OverflowPolicy
+from .arithmetic.gpus import SumRounding
+from .arithmetic.matrix_unit import UnitLike
 from .arithmetic.modes import RoundingName
 from .arrays.domain import Summation
 from .arrays.following.float64_step import Float64Calls
@@ -84,5 +88,7 @@ __all__ = [
     "SeriesColumn",
     "Stage",
     "SubjectLike",
+    "SumRounding",
     "Summation",
+    "UnitLike",
 ]

@@ -25,7 +25,7 @@ def described(thing):
 
 def test_no_parameter_is_any():
     functions = [*FUNCTIONS.values(), *(getattr(fp.gallery, name) for name in fp.gallery.__all__)]
-    for kind in (fp.Format, fp.Arithmetic, fp.Algorithm, fp.LU, fp.QR, fp.Refinement, fp.Sweep):
+    for kind in (fp.Format, fp.Arithmetic, fp.MatrixUnit, fp.Algorithm, fp.LU, fp.QR, fp.Refinement, fp.Sweep):
         members = inspect.getmembers(kind, lambda member: inspect.isroutine(member) and callable(member))
         functions += [member for name, member in members if not name.startswith("_") or name == "__call__"]
     parameters = [p for f in (*functions, fp.Format, fp.Arithmetic) for p in inspect.signature(f).parameters.values()]

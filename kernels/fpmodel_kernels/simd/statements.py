@@ -35,7 +35,7 @@ def when(condition: Lanes, likely: bool | None = None) -> Iterator[None]:
 
 
 @contextmanager
-def loop(start: Lanes, stop: Operand, step: int = 1) -> Iterator[Lanes]:
+def loop(start: Lanes, stop: Operand, step: Operand = 1) -> Iterator[Lanes]:
     """The body runs for each of range(start, stop, step), with step > 0."""
     with cgutils.for_range_slice(start.builder, *start._aligned(stop, step)) as (index, _):
         yield Lanes(start.builder, index)
