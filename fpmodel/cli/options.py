@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ..arithmetic.matrix_unit import as_unit
 from ..arithmetic.modes import MODES
 from ..linalg.lu import PIVOTINGS
 from ..solvers.methods import METHODS
@@ -22,6 +23,14 @@ Matrix = Annotated[
 Format = Annotated[
     str, typer.Option("--format", "-f", help="A name that `fpmodel formats` lists, or a number of bits.")
 ]
+FormatBesideUnit = Annotated[
+    str | None,
+    typer.Option(
+        "--format",
+        "-f",
+        help="A name that `fpmodel formats` lists, or a number of bits. By default fp64, or the output of --unit.",
+    ),
+]
 Rounding = Annotated[Choice, typer.Option(help=f"One of {', '.join(MODES)}.")]
 Seed = Annotated[int | None, typer.Option(help="For stochastic rounding and for the perturbations of typical.")]
 Fused = Annotated[bool, typer.Option("--fused", help="Round c - a·b once, as fma does.")]
@@ -38,7 +47,19 @@ ScaleOrLevel = Annotated[
     ),
 ]
 BySolution = Annotated[bool, typer.Option(BY_SOLUTION, hidden=True)]
+Unit = Annotated[
+    str | None,
+    typer.Option(help="The matrix unit of a GPU, as H100:fp16 or V100:fp16:fp16. `fpmodel formats` lists them."),
+]
+Block = Annotated[int, typer.Option(help="With --unit, the columns of a panel of LU.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, with the attribute names as keys.")]
+
+
+def format_beside(unit: str | None, format: str | None, default: str = "fp64") -> str:
+    """The format that was asked for, or else the output of the unit, or else the default."""
+    found = as_unit(unit)
+    return format if format is not None else found.output.name if found else default
+
 
 _LIMITS = {
     "order": "order of a matrix",

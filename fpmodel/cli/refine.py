@@ -7,6 +7,7 @@ import typer
 
 from ..arithmetic.fl import Arithmetic
 from ..arithmetic.formats import Format
+from ..linalg.unit_lu import BLOCK
 from ..report.drawing import check_plot_path
 from ..report.page import to_text
 from ..report.strict_json import jsonable, to_json
@@ -17,7 +18,9 @@ from . import options
 
 def refine(
     matrix: options.Matrix,
-    factor: Annotated[str, typer.Option(help="The format of the factorization.")] = "fp16",
+    factor: Annotated[
+        str | None, typer.Option(help="The format of the factors. By default fp16, or the output of --unit.")
+    ] = None,
     working: Annotated[str, typer.Option(help="The format of x.")] = "fp32",
     residual: Annotated[str, typer.Option(help="The format of the residuals.")] = "fp64",
     solver: Annotated[options.Choice, typer.Option(help="lu, or gmres preconditioned by the factors.")] = "lu",
@@ -33,12 +36,14 @@ def refine(
     rounding: options.Rounding = "nearest",
     seed: options.Seed = None,
     pivoting: options.Pivoting = "partial",
+    unit: options.Unit = None,
+    block: options.Block = BLOCK,
     rhs: options.Rhs = None,
     plot: Annotated[Path | None, typer.Option(help="Draw the history into a PNG, SVG or PDF file.")] = None,
     json: options.Json = False,
 ) -> None:
     """Mixed-precision iterative refinement, step by step, with the model beside it."""
-    first = Arithmetic(factor, rounding, seed)
+    first = Arithmetic(options.format_beside(unit, factor, "fp16"), rounding, seed)
     made = {first.format: first}
 
     def arithmetic(name: str) -> Arithmetic:
@@ -65,6 +70,8 @@ def refine(
         gmres=inner,
         preconditioner=applying,
         scale_residual=scale_residual,
+        unit=unit,
+        block=block,
     )
     print(to_json({"name": r._name} | jsonable(r)) if json else to_text(page(r)))
     if plot:

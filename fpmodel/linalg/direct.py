@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ..arithmetic.fl import ArithmeticLike
 from ..arithmetic.machine import copy
+from ..arithmetic.matrix_unit import UnitLike
 from ..support.conversion import Data, NumbersLike, as_data, published
 from ..support.errors import InputError, choice, flag
 from ..support.forks import cached_property
@@ -21,14 +22,17 @@ from .pivot_warning import negligible_pivot, warn_of_pivot
 from .products import product
 from .rounded_machine import RoundedMachine, values
 from .substitution import substitute
+from .unit_lu import BLOCK, OnUnit, check_pivoting, coarsest, on_unit, warn_if_unused
 
 
 @methods_in_default_mode
 class LU:
     """The factors that `lu` returns, with `A[rows][:, cols]` ≈ `L @ U`."""
 
-    def __init__(self, machine: RoundedMachine, factors: Factors) -> None:
-        self._machine, self._factors = machine, factors
+    _on: OnUnit | None = None  # for factors that were pickled without it
+
+    def __init__(self, machine: RoundedMachine, factors: Factors, on: OnUnit | None = None) -> None:
+        self._machine, self._factors, self._on = machine, factors, on
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -67,23 +71,31 @@ class LU:
         Like `fp.solve`, it warns if a pivot is at the level of roundoff.
         """
         x = self._substitute(b)
-        warn_of_pivot(self._negligible_pivot, len(x), self._machine.fl.format)
+        warn_of_pivot(self._negligible_pivot, len(x), coarsest(self._machine.fl, self._on, len(x)).format)
         return x
 
     @cached_property
     def _negligible_pivot(self) -> int:
-        return negligible_pivot(self._factors.packed, self._machine.fl)
+        return negligible_pivot(self._factors.packed, coarsest(self._machine.fl, self._on, len(self._factors.packed)))
 
     def _substitute(self, b: Any) -> NDArray[Any]:
         machine, b = self._machine, right_hand_sides(b, len(self._factors.packed))
         return values(machine.checked(self._factors.solve(machine, machine.enter(b, "b")), "The substitution"), like=b)
 
     def __repr__(self) -> str:
-        return f"<LU factors of order {len(self._factors.packed)} in {self._machine.fl.format.name}>"
+        unit = f" on {self._on.unit.name}" if self._on else ""
+        return f"<LU factors of order {len(self._factors.packed)} in {self._machine.fl.format.name}{unit}>"
 
 
 @in_default_mode
-def lu(A: NumbersLike, fl: ArithmeticLike, pivoting: Pivoting = "partial") -> LU:
+def lu(
+    A: NumbersLike,
+    fl: ArithmeticLike,
+    pivoting: Pivoting = "partial",
+    *,
+    unit: UnitLike | None = None,
+    block: int = BLOCK,
+) -> LU:
     """Gaussian elimination with every operation rounded, beginning with the entries of A.
 
     Step k divides by the pivot, then does a_ij ← fl(a_ij - fl(l_ik·u_kj)).
@@ -93,6 +105,9 @@ def lu(A: NumbersLike, fl: ArithmeticLike, pivoting: Pivoting = "partial") -> LU
         fl: The arithmetic: a name such as "fp16", a number of bits, a NumPy dtype or a `Format`, each of which rounds
             to nearest; or an `Arithmetic`, which has its own rounding.
         pivoting: "none", "partial", "rook" or "complete". Of equal candidates for the pivot, the first wins.
+        unit: A `MatrixUnit`, or its name such as "H100:fp16". Each panel is then factored in `fl`, and the unit updates
+            the rest of the matrix. It takes partial pivoting or none.
+        block: The columns of a panel. It changes the result only with a unit.
 
     Returns:
         An `LU`, which holds the factors and solves with them.
@@ -100,12 +115,15 @@ def lu(A: NumbersLike, fl: ArithmeticLike, pivoting: Pivoting = "partial") -> LU
     Raises:
         Breakdown: A number overflows, or a pivot is zero.
     """
-    return lu_on(RoundedMachine(fl), A, pivoting)
+    return lu_on(RoundedMachine(fl), A, pivoting, on_unit(unit, block))
 
 
-def lu_on(machine: RoundedMachine, A: Any, pivoting: str = "partial") -> LU:
+def lu_on(machine: RoundedMachine, A: Any, pivoting: str = "partial", on: OnUnit | None = None) -> LU:
     A, pivoting = square_matrix(A), choice("pivoting", pivoting, PIVOTINGS)
-    return LU(machine, machine.lu(A, pivoting))
+    if on:
+        check_pivoting(pivoting)
+        warn_if_unused(on, len(A))
+    return LU(machine, machine.lu(A, pivoting, on), on)
 
 
 @in_default_mode

@@ -1,6 +1,7 @@
 """Gaussian elimination on any machine, rounded or exact, and why a pivot is zero.
 
-The textbook loop is `eliminate` in `fpmodel_kernels.linalg.lu`. It is the only one: `factorize` runs it panel by panel.
+The textbook loop is `eliminate` in `fpmodel_kernels.linalg.lu`. It is the only one: `factorize` runs it panel by panel,
+and so does `unit_lu`.
 """
 
 from dataclasses import dataclass
@@ -55,17 +56,7 @@ def factorize(machine: Machine, A: Work, pivoting: str) -> Factors:
     from fpmodel_kernels.linalg.swaps import swap_rows
 
     n, fl, strategy, At = len(A), machine.operator(), PIVOTINGS[pivoting], A.transpose(1, 0, 2)
-    swaps, labels = np.arange(n, dtype=np.int64), labels_of(A)
-
-    def check(panel: tuple[int, int], outcome: int, k: int) -> None:
-        end = min(k + 1, panel[1])
-        if machine.overflowed(A[:, panel[0] : end]):
-            j = next(j for j in range(panel[0], end) if machine.overflowed(A[:, j]))
-            raise RangeOverflow(f"Column {j + 1} of the factors overflows.", j)
-        if outcome == status.ZERO_PIVOT:
-            raise ZeroPivot(f"Pivot {k + 1} of {n} is zero.", k)
-        if outcome == status.UNDECIDED:
-            raise Undecided
+    swaps, labels, check = np.arange(n, dtype=np.int64), labels_of(A), partial(check_panel, machine, A)
 
     def factor(p: int) -> None:
         check(
@@ -87,6 +78,18 @@ def factorize(machine: Machine, A: Work, pivoting: str) -> Factors:
         blocking.factor_by_panels(machine, panels, factor, update)
     run_all((partial(swap_rows, A, panel, (panel[1], n), swaps) for panel in panels[:-1]), machine.compiled)
     return Factors(A, labels[0], -1 - labels[1])
+
+
+def check_panel(machine: Machine, A: Work, panel: tuple[int, int], outcome: int, k: int) -> None:
+    """Raise what has stopped the elimination of these columns at step k."""
+    end = min(k + 1, panel[1])
+    if machine.overflowed(A[:, panel[0] : end]):
+        j = next(j for j in range(panel[0], end) if machine.overflowed(A[:, j]))
+        raise RangeOverflow(f"Column {j + 1} of the factors overflows.", j)
+    if outcome == status.ZERO_PIVOT:
+        raise ZeroPivot(f"Pivot {k + 1} of {len(A)} is zero.", k)
+    if outcome == status.UNDECIDED:
+        raise Undecided
 
 
 def invert(machine: Machine, factors: Factors) -> Inverse:

@@ -22,6 +22,7 @@ from .inputs import columns
 from .lu import Factors, Inverse, exact_zero_pivot, factorize, invert, needs_pivoting, refuse_singular
 from .pivot_warning import NONE, negligible_pivot
 from .substitution import Triangles
+from .unit_lu import OnUnit, coarsest, factorize_on
 
 _SECONDS_INTERPRETED = 2e-6  # for one step c - a·b, with its share of the exact analysis
 
@@ -105,21 +106,28 @@ class RoundedMachine:
         """The matrix that was factored, rounded with the same draws, for residuals."""
         return self._enter_again()
 
-    def lu(self, A: Data, pivoting: str) -> Factors:
+    def lu(self, A: Data, pivoting: str, on: OnUnit | None = None) -> Factors:
+        W = self.enter_matrix(A)
         try:
-            factors = factorize(self, self.enter_matrix(A), pivoting)
+            if on is None:
+                factors = factorize(self, W, pivoting)
+            else:
+                factors = factorize_on(on, self, next_rounding(self.fl, self.trap), W, pivoting)
         except RangeOverflow as failure:
             raise self._in_column(failure, "factors") from None
         except ZeroPivot as failure:
             refuse_singular(A)
             assert failure.index is not None
-            k, name = failure.index, self._format.name
+            k, name = (
+                failure.index,
+                self._format.name + (f" on {on.unit.name}" if on and on.block <= failure.index else ""),
+            )
             if pivoting == "none" and exact_zero_pivot(A, pivoting) == k:
                 raise needs_pivoting(k) from None
             reason = f"Pivot {k + 1} of {len(A)} comes out as zero in {name}, although A is not singular."
             raise ZeroPivot(reason, k) from None
         if self.examines:
-            self.negligible_pivot = negligible_pivot(factors.packed, self.fl)
+            self.negligible_pivot = negligible_pivot(factors.packed, coarsest(self.fl, on, len(A)))
         return factors
 
     def cholesky(self, A: Data) -> Triangles:

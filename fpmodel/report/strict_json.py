@@ -9,11 +9,12 @@ import numpy as np
 
 from ..arithmetic.fl import Arithmetic
 from ..arithmetic.formats import Format
+from ..arithmetic.matrix_unit import MatrixUnit
 
 
 def jsonable(value: Any) -> Any:
     """JSON has no NaN, infinity or long numbers, so these become null, "inf" and decimal strings."""
-    if isinstance(value, Format):
+    if isinstance(value, Format | MatrixUnit):
         return value.name
     if isinstance(value, Arithmetic):
         return {name: jsonable(getattr(value, name)) for name in ("format", "rounding", "seed", "fused")}

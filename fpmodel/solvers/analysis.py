@@ -50,13 +50,13 @@ class Analysis:
             refuse_singular(system.A)
             assert error.index is not None
             self.failure = needs_pivoting(error.index)
-            self._factor(type(method)("partial"), scale=False)
+            self._factor(method.with_pivoting("partial"), scale=False)
 
     def as_run(self, format: Format) -> tuple[Scaling | None, System, Shared[Any]]:
         """The scaling for this format, if any, and the system and the exact intermediate that the method then sees."""
         if self._scaling is None:
             return None, self.system, self.w
-        method, scaling = self.method, self._scaling.for_format(format, to_top=self.method.triangular)
+        method, scaling = self.method, self.method.scaled_for(self._scaling, format)
         if self._scaled is None or self._scaled[0].levels != scaling.levels:
             system = scaling.applied(self.system)
             self._scaled = scaling, system, Shared(lambda machine: method.exact(machine, system))

@@ -8,11 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..arithmetic.fl import Arithmetic, ArithmeticLike, as_arithmetic, replay, required
+from ..arithmetic.matrix_unit import UnitLike
 from ..linalg.inputs import vector
 from ..linalg.lu import Factors, Pivoting
 from ..linalg.qr.errors import system_of
 from ..linalg.rounded_machine import warn_if_slow
 from ..linalg.scaling import Scale, as_scale
+from ..linalg.unit_lu import BLOCK, on_unit, unused
 from ..problems.load import ProblemLike, RhsLike, as_problem
 from ..report.later import Later
 from ..support.errors import InputError, flag, integer
@@ -25,6 +27,7 @@ from .conclusions.cure import Cure
 from .conclusions.qr_verdict import QRInquiry
 from .conclusions.reruns import Arguments
 from .conclusions.stability import threshold
+from .conclusions.unit_verdict import UnitInquiry
 from .conclusions.verdict import Inquiry, explained
 from .forecast.expected import expected
 from .full_run import full_run, settled
@@ -49,6 +52,8 @@ def compare(
     *,
     scale: Scale = False,
     chain: bool = False,
+    unit: UnitLike | None = None,
+    block: int = BLOCK,
 ) -> Comparison:
     """Solve Ax = b in the model and with every operation rounded, and set the backward errors beside the bounds.
 
@@ -68,6 +73,9 @@ def compare(
         scale: First scale the system into the format's range, by powers of two. With "solution", also scale the rows
             so that |A||x| is level, with x from a first solve. The errors still refer to the original system.
         chain: Also give each link of the paper's componentwise estimate for LU, at the model's own solution.
+        unit: A `MatrixUnit`, or its name such as "H100:fp16", which computes the updates of LU as it does in `lu`.
+            The model then rounds only the factors that enter the unit. Stability is still judged by the u of `fl`.
+        block: The columns of a panel. It changes the result only with a unit.
 
     Returns:
         A `Comparison`, which prints as a table. Its rows `bound`, `worst`, `typical`, `model`, `expected` and `full`
@@ -89,7 +97,7 @@ def compare(
     """
     fl = as_arithmetic(required(fl, "compare"))
     problem = as_problem(A, b, may_be_tall=True)
-    chosen, steps = choose_for(problem.A, method, pivoting), integer("steps", steps, least=0)
+    chosen, steps = choose_for(problem.A, method, pivoting, on_unit(unit, block)), integer("steps", steps, least=0)
     if steps > _MANY_STEPS:
         logging.getLogger(__name__).warning("The model needs more bits with each of %d steps, which takes long.", steps)
     if flag("chain", chain) and not chosen.has_chain:
@@ -107,13 +115,14 @@ def compare(
 
 def comparison(analysis: Analysis, fl: Arithmetic, steps: int, chain: bool = False, name: str = "") -> Comparison:
     """It has no cure and no advice."""
-    system, method, u, start = analysis.system, analysis.method, real(fl.u), replay(fl)
+    system, method, start, at_the_cut = analysis.system, analysis.method, replay(fl), analysis.method.at_the_cut(fl)
+    u = real(at_the_cut.u)
     terms = analysis.terms | {"u_star": u_star(u)} | method.terms_at(analysis.terms, u)
     if analysis.failure:
         bound = Bound(status=analysis.failure.status, reason=str(analysis.failure))
     else:
         bound = method.bound(terms, u, steps)
-    worst, typical = worst_and_typical(analysis, fl, steps)
+    worst, typical = worst_and_typical(analysis, at_the_cut, steps)
     forecast = expected(analysis, fl, steps)
     full, w = full_run(analysis, fl, steps)
     model = round_intermediate(analysis, start)
@@ -131,6 +140,7 @@ def comparison(analysis: Analysis, fl: Arithmetic, steps: int, chain: bool = Fal
         pivoting=method.pivoting,
         steps=steps,
         scale=analysis.scale,
+        **(method.on._asdict() if method.on else {}),
         bound=bound,
         worst=worst,
         typical=typical,
@@ -140,12 +150,13 @@ def comparison(analysis: Analysis, fl: Arithmetic, steps: int, chain: bool = Fal
         terms={key: float_or_mpf(value) for key, value in terms.items() if not key.startswith("_")},
         chain=model.chain(terms) if chain else None,
         same_pivots=same_pivots,
-        threshold=float_or_mpf(threshold(system.m, system.n, u)),
+        threshold=float_or_mpf(threshold(system.m, system.n, real(fl.u))),
         _name=name,
         _description=method.description(),
     )
     arguments = Arguments(start, method, analysis.scale, steps)
-    return explained(result, analysis, arguments, full.failure, QRInquiry if method.by_qr else Inquiry)
+    inquiry = QRInquiry if method.by_qr else UnitInquiry if method.on and not unused(method.on, system.n) else Inquiry
+    return explained(result, analysis, arguments, full.failure, inquiry)
 
 
 def _same_pivots(first: object, second: object) -> bool | None:

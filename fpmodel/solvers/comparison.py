@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..arithmetic.formats import Format
+from ..arithmetic.matrix_unit import MatrixUnit
 from ..linalg.scaling import Scale
 from ..report.later import LaterField, WithLaterFields
 from ..report.page import Page, Shown, Table, scientific
@@ -56,6 +57,8 @@ class Comparison(Shown, WithLaterFields):
         pivoting: The pivoting, or None for a method of your own.
         steps: The steps of refinement.
         scale: Whether the system was scaled, or "solution" if that was by a first solve.
+        unit: The `MatrixUnit`, or None.
+        block: The columns of a panel, or None without a unit.
         bound: The paper's a priori bound.
         worst: The model with the intermediate perturbed by u in the worst way, to first order.
         typical: The model with the intermediate perturbed at random: the median of 15 runs.
@@ -64,14 +67,15 @@ class Comparison(Shown, WithLaterFields):
         full: The run with every operation rounded.
         terms: The growth factors and condition numbers that belong to the method, by key.
         chain: With `chain=True`, the links of the componentwise estimate. Else None.
-        same_pivots: Whether the full run chose the pivots of exact arithmetic, or None if there are none to compare.
+        same_pivots: Whether the full run chose the model's pivots, which are those of exact arithmetic, or None if
+            there are none to compare.
         threshold: The largest backward error that counts as stable.
         stable: The componentwise verdict: whether the full run's ω, and hence its η, is within the threshold. For a
             tall matrix, `eta_scaled` takes the place of ω.
         stable_normwise: The normwise verdict: whether its η is.
         blame: None, or the cause of an unstable or useless result: "growth", "scaling", "conditioning", "range",
-            "accumulation" or "precision". For the QR methods it may also be "orthogonality" or "squaring", and for a
-            method of your own "intermediate", "stage" or "method".
+            "accumulation" or "precision". For the QR methods it may also be "orthogonality" or "squaring", on a
+            matrix unit "unit", and for a method of your own "intermediate", "stage" or "method".
         verdict: The conclusion in sentences.
         cure: The arguments of `compare` to change, with which the run was stable. None if it is stable as it is
             and its method is not blamed, or if none were found. It is sought when it or the advice is first read.
@@ -91,6 +95,8 @@ class Comparison(Shown, WithLaterFields):
     pivoting: str | None
     steps: int
     scale: Scale
+    unit: MatrixUnit | None = None
+    block: int | None = None
     bound: Bound
     worst: Perturbed
     typical: Perturbed
@@ -122,7 +128,7 @@ def page(c: Comparison, details: bool = False) -> Page:
     errors += ["orthogonality"] * method.by_qr
     rows = []
     for key, row in ROWS.items():
-        if key != "expected" or (is_current and not method.by_qr):
+        if key != "expected" or (is_current and not method.by_qr and not c.unit):
             meaning = "the model's bound, to first order" if key == "bound" and method.by_qr else row.meaning
             rows.append(_row(key, getattr(c, key), errors, meaning.format(w=method.intermediate), method.by_qr))
         if key == "expected" and c.expected.status == "ok":

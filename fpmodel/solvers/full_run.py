@@ -46,8 +46,7 @@ def solutions(fl: Arithmetic, method: Scheme, system: System, scale: bool | Scal
     """The x of the full run after 0, 1, ... steps, with no exact run beside it. Every overflow is a `Breakdown`."""
     machine, scaling = RoundedMachine(replay(fl), trap=True), None
     if scale:
-        scaling = method.equilibration(system) if scale is True else scale
-        scaling = scaling.for_format(fl.format, to_top=method.triangular)
+        scaling = method.scaled_for(method.equilibration(system) if scale is True else scale, fl.format)
         system = scaling.applied(system)
     for X in iterates(machine, method.full(machine, system.A), system.b):
         yield np.array(X[:, 0, 0]) if scaling is None else scaling.solution(np.array(X[:, 0, 0]))
@@ -84,11 +83,13 @@ class Attempt(NamedTuple):
     failure: Breakdown | None
 
 
-def attempt(machine: RoundedMachine, analysis: Analysis, format: Format, steps: int) -> Attempt:
-    """If the system is scaled, it is scaled for this format."""
+def attempt(
+    machine: RoundedMachine, analysis: Analysis, format: Format, steps: int, method: Scheme | None = None
+) -> Attempt:
+    """If the system is scaled, it is scaled for this format. The method is by default that of the analysis."""
     w, (scaling, system, _) = None, analysis.as_run(format)
     try:
-        w = analysis.method.full(machine, system.A)
+        w = (method or analysis.method).full(machine, system.A)
         x = np.array(solve_rounded(machine, w, system.b, steps)[:, 0, 0])
         return Attempt(w, x if scaling is None else scaling.solution(x), None)
     except Breakdown as failure:
@@ -143,9 +144,10 @@ def without_range(analysis: Analysis, fl: Arithmetic, steps: int) -> Outcome | N
     system, format = analysis.system, Format(fl.format.precision)
     if not fits_binary64(fl.format) or (system.A.size <= _LARGEST_INTERPRETED**2 and _is_extreme(system)):
         format = Format(format.precision, -_FAR, _FAR)
-    if format == fl.format:
+    method = analysis.method.with_wide_range()
+    if format == fl.format and method is analysis.method:
         return None
-    _, x, failure = attempt(RoundedMachine(replay(fl, format)), analysis, fl.format, steps)
+    _, x, failure = attempt(RoundedMachine(replay(fl, format)), analysis, fl.format, steps, method)
     return Outcome(failed(measured(analysis, x), failure), failure)
 
 

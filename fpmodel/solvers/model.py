@@ -66,19 +66,24 @@ class Model(NamedTuple):
 
 def round_intermediate(analysis: Analysis, fl: Arithmetic) -> Model:
     """The draws are fixed by the state of fl's stream, which does not advance, and are not those of the full run."""
-    method, format = analysis.method, fl.format
+    method, stored, fl = analysis.method, fl.format, analysis.method.at_the_cut(fl)
+    format = fl.format
     if analysis.failure:
         return Model(analysis, fl, None, None, analysis.failure)
     rounding = next_rounding(replay(fl), trap=True)
     rounding = rounding._replace(key=draws.scramble(rounding.key) >> 1)
 
-    scaling, _, intermediate = analysis.as_run(format)
+    scaling, _, intermediate = analysis.as_run(stored)
 
     def question(machine: CheckedMachine) -> tuple[Any, Data]:
-        w = intermediate.on(machine)
-        return w, method.round(machine, w, rounding)
+        return method.cut(machine, intermediate.on(machine), rounding)
 
-    w, rounded = analysis.exactly(question, bits_for(format.precision, 0))
+    try:
+        w, rounded = analysis.exactly(question, bits_for(format.precision, 0))
+    except Breakdown as early:
+        if method.on is None:
+            raise
+        return Model(analysis, fl, None, None, early.with_traceback(None))
     failure: Breakdown | None = None
     exact = f"the exact {method.intermediate.removeprefix('the ')}"
     if not finite(rounded).all():

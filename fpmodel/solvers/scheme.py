@@ -3,6 +3,7 @@
 Each built-in method is one, on the kernels. A user's `Method` states only g and h, and `methods/own.py` does the rest.
 """
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -12,6 +13,8 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from ..arithmetic.fl import Arithmetic
+from ..arithmetic.formats import Format
 from ..arithmetic.machine import Machine, Work
 from ..arithmetic.rounding import Rounding
 from ..exact.checked import CheckedMachine, Measured
@@ -20,6 +23,7 @@ from ..linalg.backward import System, sigma
 from ..linalg.conditions import largest_ratio, norm
 from ..linalg.rounded_machine import RoundedMachine
 from ..linalg.scaling import Scaling, equilibration
+from ..linalg.unit_lu import OnUnit
 from ..support.conversion import Data
 from ..support.magnitudes import Magnitudes
 from .exact_run import ExactRun
@@ -90,15 +94,36 @@ class Scheme(ABC):
     has_chain = False  # the paper's chain of componentwise estimates applies
     by_qr = False  # it takes a tall matrix too, and has a Q whose orthogonality is measured
     is_code = False  # g and h are a user's code, which only runs on `Real` numbers and may be wrong
+    on: OnUnit | None = None  # the matrix unit that takes part in g
 
     def __init__(self, pivoting: Any) -> None:
         self.pivoting = pivoting  # None for a user's method
+
+    def with_pivoting(self, pivoting: str) -> "Scheme":
+        twin = copy.copy(self)
+        twin.pivoting = pivoting
+        return twin
 
     def description(self) -> Description:
         return Description(self.title, self.intermediate, self.pivots, self.two_norm, self.by_qr)
 
     def equilibration(self, system: System) -> Scaling:
         return equilibration(system, self.symmetric)
+
+    def narrowest(self, format: Format) -> Format:
+        """Of the formats in a run whose numbers are stored in this one, that whose range ends first."""
+        return format
+
+    def scaled_for(self, scaling: Scaling, format: Format) -> Scaling:
+        return scaling.for_format(self.narrowest(format), to_top=self.triangular)
+
+    def with_wide_range(self) -> "Scheme":
+        """The same, with a far wider range in any formats of its own."""
+        return self
+
+    def at_the_cut(self, fl: Arithmetic) -> Arithmetic:
+        """The arithmetic that rounds the intermediate, in a run in `fl`."""
+        return fl
 
     def shape(self, w: Any) -> tuple[int, int]:
         """That of the intermediate."""
@@ -124,6 +149,10 @@ class Scheme(ABC):
     def round(self, machine: CheckedMachine, w: Any, rounding: Rounding) -> Data:
         return machine.round(w.packed, rounding)
 
+    def cut(self, machine: CheckedMachine, w: Any, rounding: Rounding) -> tuple[Any, Data]:
+        """`round`, and w with the choices of the model, where rounding comes soon enough to change them."""
+        return w, self.round(machine, w, rounding)
+
     def exact_like(self, machine: CheckedMachine, system: System, scaled: Any, scaling: Scaling) -> Any:
         """g in exact arithmetic, with the choices that it made on a scaled system."""
         return self.exact(machine, system)
@@ -137,16 +166,24 @@ class Scheme(ABC):
         solver: Solver = replace(w, packed=packed)
         return solver
 
+    def held(self, machine: CheckedMachine, w: Any, rounded: Data) -> Solver:
+        """The same from data, for many solves."""
+        return self.holding(w, machine.load(rounded))
+
     def loaded(self, machine: CheckedMachine, w: Callable[[], Any], first: Any, rounded: Data) -> Solver:
-        """The same from data, for a few solves.
+        """The same for a few solves.
 
         `first` is the w that was rounded. `w()` makes one on this machine, for a method that needs its numbers again.
         """
-        return self.holding(first, machine.load(rounded))
+        return self.held(machine, first, rounded)
 
     def perturbed(self, machine: CheckedMachine, w: Any, K: Pattern, exponent: int) -> Solver:
         """w∘(1 + K·2^exponent)."""
         return self.holding(w, machine.perturbed(w.packed, K, exponent))
+
+    def sampled(self, machine: CheckedMachine, w: Any, K: Pattern, exponent: int) -> Solver:
+        """The same for a random K, which is not tied to the choices that were made for w."""
+        return self.perturbed(machine, w, K, exponent)
 
     def resolved(self, machine: CheckedMachine, X: Work, solution: Work, precision: int) -> Work:
         """The model's x, once it is settled where it equals the exact solution. Without roots, residues see to that."""

@@ -7,12 +7,14 @@ from typing import Any
 from numpy.typing import NDArray
 
 from ..arithmetic.fl import ArithmeticLike, as_arithmetic, required
+from ..arithmetic.matrix_unit import UnitLike
 from ..linalg.inputs import right_hand_sides
 from ..linalg.lu import Pivoting
 from ..linalg.pivot_warning import NONE, warn_of_pivot
 from ..linalg.qr.rounded import RoundedQR
 from ..linalg.rounded_machine import RoundedMachine, values
 from ..linalg.small_systems import solve_small
+from ..linalg.unit_lu import BLOCK, OnUnit, coarsest, on_unit, warn_if_unused
 from ..problems.load import ProblemLike, RhsLike, as_problem
 from ..support.errors import choice, integer
 from ..support.host_mode import in_default_mode
@@ -28,6 +30,9 @@ def solve(
     method: MethodLike = "lu",
     pivoting: Pivoting = "partial",
     steps: int = 0,
+    *,
+    unit: UnitLike | None = None,
+    block: int = BLOCK,
 ) -> NDArray[Any]:
     """Solve Ax = b with every operation rounded, beginning with the inputs.
 
@@ -43,6 +48,8 @@ def solve(
         method: "lu", "inverse", "cholesky", a method of `lstsq`, or an instance of your own `Method`.
         pivoting: "none", "partial", "rook" or "complete". It is for "lu" and "inverse".
         steps: The steps of iterative refinement that follow, in the same arithmetic.
+        unit: A `MatrixUnit`, or its name such as "H100:fp16", which computes the updates of LU as it does in `lu`.
+        block: The columns of a panel. It changes the result only with a unit.
 
     Returns:
         x in the shape of b: float64, or mpmath numbers if float64 does not hold the format.
@@ -53,9 +60,10 @@ def solve(
     >>> fp.solve([[3, 1], [1, 2]], [1, 1], "bf16").tolist()
     [0.2001953125, 0.3984375]
     """
-    x, pivot = solve_quietly(A, b, required(fl, "solve"), method, pivoting, steps)
+    on = None if unit is None and block is BLOCK else on_unit(unit, block)
+    x, pivot = solve_quietly(A, b, required(fl, "solve"), method, pivoting, steps, on)
     if pivot != NONE:
-        warn_of_pivot(pivot, len(x), as_arithmetic(fl).format)
+        warn_of_pivot(pivot, len(x), coarsest(as_arithmetic(fl), on, len(x)).format)
     return x
 
 
@@ -100,16 +108,25 @@ def lstsq(
 
 
 def solve_quietly(
-    A: Any, b: Any, fl: Any, method: MethodLike = "lu", pivoting: str = "partial", steps: int = 0
+    A: Any,
+    b: Any,
+    fl: Any,
+    method: MethodLike = "lu",
+    pivoting: str = "partial",
+    steps: int = 0,
+    on: OnUnit | None = None,
 ) -> tuple[NDArray[Any], int]:
     """x, and the pivot that `solve` would warn of."""
-    if (method, pivoting, type(steps), steps) == ("lu", "partial", int, 0) and (found := solve_small(A, b, fl)):
+    if (method, pivoting, type(steps), steps, on) == ("lu", "partial", int, 0, None) and (
+        found := solve_small(A, b, fl)
+    ):
         return found
     machine, chosen, steps = (
         RoundedMachine(fl, examine=True),
-        choose(method, pivoting),
+        choose(method, pivoting, on),
         integer("steps", steps, least=0),
     )
     problem = as_problem(A, b)
     A, b = problem.A, right_hand_sides(problem.b, len(problem.A))
+    warn_if_unused(on, len(A))
     return values(solve_rounded(machine, chosen.full(machine, A), b, steps), like=b), machine.negligible_pivot

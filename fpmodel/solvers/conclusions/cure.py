@@ -107,8 +107,13 @@ class _Search:
             return found
         fl = cure.get("fl", self._given.fl)
         rest = {name: value for name, value in cure.items() if name not in ("fl", "steps")}
+        variants = [{}, *[rest] * bool(rest)]
+        if (on := self._given.method.on) and on.block < self._system.n:  # More bits around it do not help a unit.
+            variants = [x | {"unit": None} for x in variants]
+            if "unit" not in cure and (found := self._best({}, variants, WRONG)):
+                return found
         for format in self._more_bits(fl.format):
-            if found := self._best({"fl": replay(fl, format)}, [{}, *[rest] * bool(rest)], WRONG):
+            if found := self._best({"fl": replay(fl, format)}, variants, WRONG):
                 return found
         return None
 
@@ -147,6 +152,9 @@ class _Search:
         singles, pairs = [{}, *pivotings, *scales], [x | y for x in pivotings[:1] for y in scales]
         if method.name == "inverse":  # LU is less work than the inverse.
             return [{}, *({"method": "lu"} | x for x in singles)], [{"method": "lu"} | x for x in pairs]
+        if method.on:  # What keeps the unit comes first. Only partial pivoting can.
+            keeping = ([x for x in group if x.get("pivoting", "partial") == "partial"] for group in (singles, pairs))
+            return *keeping, *([x | {"unit": None} for x in group] for group in (singles, pairs))
         return singles, pairs
 
     def _variants_of_qr(self, blame: str | None) -> tuple[list[Changes], ...]:

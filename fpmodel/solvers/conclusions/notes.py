@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from ...linalg.unit_lu import unused
 from ...support.magnitudes import quotient, real, show
 from ..comparison import Comparison
 from ..results import Errors, Solution
@@ -19,7 +20,9 @@ def notes(c: Comparison, method: Scheme, exact_omega: Any) -> Iterator[str]:
     model, worst, full = (getattr(run, error) for run in (c.model, c.worst, c.full))
     if exact_omega:
         yield f"Even in exact arithmetic, the method leaves ω = {show(exact_omega)}."
-    if c.model.status != "ok":
+    if method.on and (idle := unused(method.on, c.n)):
+        yield idle
+    elif c.model.status != "ok":
         yield (
             f"Model: {c.model.reason}" if c.model.reason != c.full.reason else "The model breaks down in the same way."
         )
@@ -32,11 +35,11 @@ def notes(c: Comparison, method: Scheme, exact_omega: Any) -> Iterator[str]:
         eta, other = (quotient(real(getattr(c.full, x)), getattr(c.model, x)) for x in ("eta", second))
         rest = f", and its {called} {show(other, 2)} times" * (getattr(c.model, second) > 0 and other < math.inf)
         yield f"The full run's η is {show(eta, 2)} times the model's{rest}."
-    if method.by_qr and not c.steps and (missed := _missed(c)):
+    if (method.by_qr or (c.block and c.block < c.n)) and not c.steps and (missed := _missed(c)):
         yield f"The model fails for {missed}: most of the error comes from operations that it takes as exact."
     if c.stable and c.full.orthogonality > 10 * c.threshold:
         yield f"x is stable, but Q is not orthogonal to working precision: ‖QᵀQ - I‖₂ = {show(c.full.orthogonality)}."
-    if c.expected.reason and not method.by_qr:
+    if c.expected.reason and not (method.by_qr or method.on):
         yield c.expected.reason
     if shares := [(share, stage) for stage, share in c.expected.budget.items() if share >= 0.005]:
         listed = ", ".join(f"{STAGES[stage]} {share:.0%}" for share, stage in sorted(shares, reverse=True))
@@ -44,7 +47,7 @@ def notes(c: Comparison, method: Scheme, exact_omega: Any) -> Iterator[str]:
     for name, found in (("Worst", c.worst), ("Typical", c.typical)):
         if found.reason not in ("", c.model.reason):
             yield f"{name}: {found.reason}"
-    if c.stable and worst > 100 * c.threshold:
+    if c.stable and (c.typical.omega if method.on else worst) > 100 * c.threshold:
         yield f"This run was lucky: roundoff of the same size in {w} can make {ERRORS[error].symbol} {show(worst)}."
     if beyond := _beyond(c.full, c.bound):
         yield f"The full run exceeds the bound on {beyond}, which is the model's and has no dimension constants."
@@ -55,7 +58,7 @@ def notes(c: Comparison, method: Scheme, exact_omega: Any) -> Iterator[str]:
     if c.fused and method.is_code:
         yield "In your own code only matrix products and np.linalg are fused. Written out, c - a * b rounds twice."
     if c.same_pivots is False:
-        yield "The full run chose other pivots than exact arithmetic does."
+        yield f"The full run chose other pivots than {'the model' if method.on else 'exact arithmetic'} does."
     if c.bound.reason and c.bound.reason != c.model.reason:
         yield c.bound.reason
 

@@ -28,10 +28,10 @@ class Arguments(NamedTuple):
     steps: int
 
     def changed(self, **changes: Any) -> "Arguments":
-        """The changes go by the names and the values that `compare` takes."""
-        if changes.keys() & {"method", "pivoting"}:
+        """The changes go by the names and the values that `compare` takes. A unit can only be taken away."""
+        if changes.keys() & {"method", "pivoting", "unit"}:
             name, pivoting = changes.pop("method", self.method.name), changes.pop("pivoting", self.method.pivoting)
-            changes["method"] = choose(name, pivoting)
+            changes["method"] = choose(name, pivoting, changes.pop("unit", self.method.on))
         return self._replace(**changes)
 
 

@@ -24,6 +24,7 @@ def described(changes: dict[str, Any], before: Arithmetic) -> str:
     elif fl.format != before.format:
         parts.append("the same precision with a wider range")
     parts += ["rounding to nearest"] * (fl.rounding != before.rounding)
+    parts += ["no unit"] * ("unit" in changes)
     if "method" in changes:
         parts.append(METHODS[changes["method"]].title)
     if "pivoting" in changes:
@@ -38,17 +39,19 @@ def described(changes: dict[str, Any], before: Arithmetic) -> str:
 def flags(changes: dict[str, Any], before: Arithmetic) -> str:
     """They take the place of those that were typed. There are none for a format that the command cannot name."""
     fl = changes.get("fl", before)
-    values = {name: value for name, value in changes.items() if name not in ("fl", "scale")}
+    values = {name: value for name, value in changes.items() if name not in ("fl", "scale", "unit")}
     if fl.rounding != before.rounding:
         values["rounding"] = fl.rounding
     elif MODES[fl.rounding].stochastic:
         values["seed"] = fl.seed
-    if fl.format != before.format:
+    if fl.format != before.format or "unit" in changes:  # The default format depends on the unit.
         values["format"] = briefly(fl.format)
     if isinstance(values.get("format"), Format):
         return ""
     scale = [_SCALE_FLAGS[changes["scale"]]] if "scale" in changes else []
-    return " ".join([*(f"--{name} {value}" for name, value in values.items()), *scale])
+    return " ".join(
+        [*(f"--{name} {value}" for name, value in values.items()), *scale, *["without --unit"] * ("unit" in changes)]
+    )
 
 
 def keywords(changes: dict[str, Any]) -> str:

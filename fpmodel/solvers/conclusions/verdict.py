@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ...arithmetic.fl import Arithmetic
-from ...arithmetic.formats import NAMED
+from ...arithmetic.formats import NAMED, Format
 from ...linalg.breakdown import Breakdown, RangeOverflow, is_input_overflow
 from ...support.magnitudes import real, show
 from ..analysis import Analysis
@@ -17,7 +17,7 @@ from .notes import notes
 from .reruns import Arguments, Rerun, refined, rerun
 from .stability import LARGE, WRONG, cost_of_conditioning, deciding_error, in_u, multiple, standing
 
-_WORSE = 4  # an error must be so many times that of another run for the difference between them to be a cause
+WORSE = 4  # an error must be so many times that of another run for the difference between them to be a cause
 _UNBIASED = ("nearest", "stochastic", "odd")
 
 
@@ -133,9 +133,12 @@ class Inquiry:
                 return self._bad_scaling()
         return self._too_few_bits()
 
+    def _format_of_range(self) -> Format:
+        return self._c.format
+
     def _range(self, wide: Solution | None) -> Finding:
-        c = self._c
-        verdict = f"The range{f' of {c.format.name}' * c.format.name.isalnum()} is to blame"
+        c, name = self._c, self._format_of_range().name
+        verdict = f"The range{f' of {name}' * name.isalnum()} is to blame"
         if wide is None or wide.status == "overflow":
             return Finding("range", f"{verdict}.")
         if _is_stable(c, wide) and wide.forward >= WRONG:
@@ -162,7 +165,7 @@ class Inquiry:
         # Errors of one sign can add up to n times one of them. A larger gap to the nearest run is that run's luck.
         nearest = self._rerun(fl=Arithmetic(c.format, "nearest", fused=c.fused))
         here, there = getattr(run, self._error), getattr(nearest, self._error)
-        if not _WORSE * there < here <= _WORSE * c.m * max(there, c.u):
+        if not WORSE * there < here <= WORSE * c.m * max(there, c.u):
             return self._by_the_terms(run)
         kind = "that do not shrink with the terms" if c.rounding == "stochastic_equal" else "of one sign"
         evidence = f"errors {kind}, which add up. Rounded to nearest, {self._in_u(nearest, self._error)}."
@@ -240,7 +243,7 @@ def _range_matters(run: Outcome, wide: Outcome | None) -> bool:
     if wide.failure:
         return run.failure is not None and _failing_pivot(wide.failure) > _failing_pivot(run.failure)
     return run.failure is not None or any(
-        getattr(run.errors, error) > _WORSE * getattr(wide.errors, error) for error in ("eta", "omega", "eta_scaled")
+        getattr(run.errors, error) > WORSE * getattr(wide.errors, error) for error in ("eta", "omega", "eta_scaled")
     )
 
 

@@ -60,6 +60,8 @@ def _forecast(analysis: Analysis, fl: Arithmetic) -> Expected:
     """It is made for the system as it is run. The errors refer to the original, which differs by powers of two."""
     if analysis.method.by_qr:
         raise NoForecast("for the QR methods, whose operations are not counted: see typical")
+    if analysis.method.on:
+        raise NoForecast("on a unit, whose operations are not counted: see typical")
     (scaling, system, _), run, (size, signs) = analysis.as_run(fl.format), analysis.exact_run(fl.format), analysis.x
     if run is None:
         raise NoForecast("for a method of your own, whose operations are not counted: see typical")

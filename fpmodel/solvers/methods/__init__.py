@@ -3,6 +3,7 @@
 from typing import Any, Literal, TypeAlias
 
 from ...linalg.lu import PIVOTINGS
+from ...linalg.unit_lu import OnUnit
 from ...support.conversion import Data
 from ...support.errors import InputError, InputTypeError, choice
 from ..method import Method
@@ -11,6 +12,7 @@ from .cholesky import Cholesky
 from .inverse import ByInverse
 from .lu import Elimination
 from .qr.variants import QR_METHODS
+from .unit_lu import EliminationOnUnit
 
 LeastSquaresMethod: TypeAlias = Literal["qr", "mgs", "cgs", "cgs2", "normal", "cholesky2"]
 MethodLike: TypeAlias = Literal["lu", "inverse", "cholesky", LeastSquaresMethod] | Method
@@ -18,11 +20,11 @@ METHODS: dict[str, type[Scheme]] = {method.name: method for method in (Cholesky,
 LEAST_SQUARES_METHODS = [method.name for method in QR_METHODS]
 
 
-class _Default(str):
+class Default(str):
     """A default that can be told from the same word, typed by the user."""
 
 
-LU_UNLESS_TALL: Any = _Default("lu")
+LU_UNLESS_TALL: Any = Default("lu")
 
 
 def canonical(method: Any) -> Any:
@@ -46,8 +48,14 @@ def name_of(method: Any) -> str:
     return method.name
 
 
-def choose(method: Any, pivoting: Any) -> Scheme:
+def choose(method: Any, pivoting: Any, on: OnUnit | None = None) -> Scheme:
     name = name_of(method)
+    if on and (name != "lu" or isinstance(method, Method)):
+        raise InputError(
+            f"A unit computes the updates of LU, and cannot be used with the method {name!r}. Choose 'lu'."
+        )
+    if on:
+        return EliminationOnUnit(choice("pivoting", pivoting, PIVOTINGS), on)
     if not isinstance(method, Method):
         return METHODS[name](choice("pivoting", pivoting, PIVOTINGS))
     if pivoting is not None and choice("pivoting", pivoting, PIVOTINGS) != "partial":  # every caller's default
@@ -57,9 +65,11 @@ def choose(method: Any, pivoting: Any) -> Scheme:
     return OwnMethod(method)
 
 
-def choose_for(A: Data, method: Any = LU_UNLESS_TALL, pivoting: Any = "partial") -> Scheme:
+def choose_for(A: Data, method: Any = LU_UNLESS_TALL, pivoting: Any = "partial", on: OnUnit | None = None) -> Scheme:
     m, n = A.shape
-    chosen = choose("qr" if m > n and method is LU_UNLESS_TALL else method, pivoting)
+    if m > n and on:
+        raise InputError(f"A is not square: it has {m} rows and {n} columns, and a unit serves LU alone.")
+    chosen = choose("qr" if m > n and method is LU_UNLESS_TALL else method, pivoting, on)
     if m > n and not chosen.by_qr:
         raise InputError(
             f"A is not square: it has {m} rows and {n} columns, and {chosen.title} needs a square matrix. For least "

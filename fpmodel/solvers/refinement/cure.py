@@ -13,7 +13,7 @@ from ...support.notices import each_notice_once
 from ...support.progress import Progress
 from ..analysis import Analysis
 from ..conclusions.cure import STRONGER
-from ..conclusions.typed import keywords
+from ..conclusions.typed import briefly, keywords
 from ..methods import choose
 from .iterations import Plan, full_course
 from .stopping import StoppingRule
@@ -30,17 +30,19 @@ class Cure:
         """The preconditioner's arithmetic `follows` that of the residuals, if it was not given."""
         self._data, self._plan, self._rule = (analysis.system.A.copy(), analysis.system.b.copy()), plan, rule
         self._scale, self._pivoting, self._follows = bool(analysis.scale), analysis.method.pivoting, follows
+        self._on = analysis.method.on
 
     @in_default_mode
     @each_notice_once()
     def told(self) -> str:
-        system, analyses, runs = System(*self._data), dict[tuple[bool, str], Analysis](), 0
+        system, analyses, runs = System(*self._data), dict[tuple[Any, ...], Analysis](), 0
         with Progress() as progress:
             for runs, changes in enumerate(self._remedies(), 1):
                 progress.tell(f"Seeking a cure: run {runs}.")
-                key = scale, pivoting = changes.get("scale", self._scale), changes.get("pivoting", self._pivoting)
+                scale, pivoting = changes.get("scale", self._scale), changes.get("pivoting", self._pivoting)
+                key = scale, pivoting, on = scale, pivoting, changes.get("unit", self._on)
                 if key not in analyses:
-                    analyses[key] = Analysis(system, choose("lu", pivoting), scale)
+                    analyses[key] = Analysis(system, choose("lu", pivoting, on), scale)
                 steps = changes.get("steps", changes.get("max_steps", self._rule.most))
                 course, _ = full_course(analyses[key], self._changed(changes), replace(self._rule, most=steps))
                 if course.converged:
@@ -52,7 +54,12 @@ class Cure:
         """A new format rounds to nearest, which the command cannot set beside another rounding."""
         if changes.keys() & {"factor", "residual"} and self._plan.factor.rounding != "nearest":
             return keywords(changes)
-        flags = (f"--{name.replace('_', '-')}{f' {x}' * (x is not True)}" for name, x in changes.items())
+        if "unit" in changes:  # Without a unit, the default of the factors is another.
+            changes = {"factor": briefly(self._plan.factor.format)} | changes
+        flags = (
+            "without --unit" if x is None else f"--{name.replace('_', '-')}{f' {x}' * (x is not True)}"
+            for name, x in changes.items()
+        )
         return f"{' '.join(flags)} (or {keywords(changes)})"
 
     def _remedies(self) -> Iterator[dict[str, Any]]:
@@ -62,7 +69,15 @@ class Cure:
         pivotings = [{"pivoting": x} for x in STRONGER.get(self._pivoting, ()) if x != "complete"]
         solvers = [{"solver": "gmres"}] * (plan.inner is None and len(self._data[0]) <= _QUICK)
         residuals = [{"residual": "fp64"}] * (plan.residual.format.precision < 53)
-        factors = [{"factor": name} for name in _FORMATS if NAMED[name].precision > plan.factor.format.precision]
+        factors: list[dict[str, Any]] = [
+            {"factor": name} for name in _FORMATS if NAMED[name].precision > plan.factor.format.precision
+        ]
+        if self._on:  # What keeps the unit comes first. More bits around it do not help.
+            others = [{}, *pivotings, *factors]
+            pivotings, factors = (
+                [x for x in pivotings if x["pivoting"] == "partial"],
+                [x | {"unit": None} for x in others],
+            )
         both = [x | y for x in residuals for y in (*solvers, *factors)]
         changes: dict[str, Any]
         for changes in ({}, *pivotings, *residuals, *solvers, *factors, *both):

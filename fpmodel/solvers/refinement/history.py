@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import NDArray
 
 from ...arithmetic.formats import Format
+from ...arithmetic.matrix_unit import MatrixUnit
+from ...linalg.unit_lu import OnUnit, unused
 from ...report.later import LaterField, WithLaterFields
 from ...report.page import Page, Shown, Table, scientific
 from ...report.spelling import Spelled
@@ -68,7 +70,7 @@ class Refinement(Shown, Course, WithLaterFields):
 
     Attributes:
         x: The last solution, or None if there was none.
-        model: The course with only L and U rounded.
+        model: The course with only L and U rounded, or only what enters the unit.
         n: The order of the matrix.
         factor: The format of the factors.
         working: The format of x.
@@ -78,6 +80,8 @@ class Refinement(Shown, Course, WithLaterFields):
         tolerance: The η that counted as converged.
         cond_A: Skeel's condition number of A.
         seed: That of the factors' arithmetic, or None.
+        unit: The `MatrixUnit`, or None.
+        block: The columns of a panel, or None without a unit.
     """
 
     x: NDArray[Any] | None
@@ -91,6 +95,8 @@ class Refinement(Shown, Course, WithLaterFields):
     tolerance: float
     cond_A: float
     seed: int | None
+    unit: MatrixUnit | None = None
+    block: int | None = None
     _name: str = ""  # of the problem
     _cure: LaterField[str] = LaterField("")  # in words
 
@@ -116,8 +122,9 @@ class Refinement(Shown, Course, WithLaterFields):
 
 def _heading(r: Refinement) -> str:
     solver = "LU" if r.solver == "lu" else "GMRES"
+    unit = f" on {r.unit.name} in panels of {r.block}" if r.unit else ""
     return (
-        f"n = {r.n}; factors in {r.factor.name}, x in {r.working.name}, residuals in {r.residual.name}; {solver}"
+        f"n = {r.n}; factors in {r.factor.name}{unit}, x in {r.working.name}, residuals in {r.residual.name}; {solver}"
         + ", scaled" * r.scale
     )
 
@@ -134,14 +141,17 @@ def page(r: Refinement) -> Page:
     pairs = enumerate(itertools.zip_longest(r.history, r.model.history))
     rows = [[str(step), *cells(full), *cells(model)] for step, (full, model) in pairs]
     observed, predicted = (show(x, 2) if x == x else "not known" for x in (r.rate, r.model.rate))
+    contraction = f"Contraction of the forward error per step: {predicted} in the model, {observed} observed."
+    rounded = "the inputs of the unit" if r.unit else "L and U"
     return [
         f"{r._name}{', ' * bool(r._name)}{_heading(r)}" + f"; seed {r.seed}" * (r.seed is not None),
         Table(header, rows, ">" * len(header)) if rows else "",
         f"The run has {_outcome(r)}. {r.reason} {_advice(r)}".strip(),
         (
-            f"The model, in which only L and U are rounded, has {_outcome(r.model)}. {r.model.reason}",
-            f"Contraction of the forward error per step: {predicted} in the model, {observed} observed.",
-        )[: 1 + (r.rate == r.rate or r.model.rate == r.model.rate)],
+            *filter(None, [unused(OnUnit(r.unit, r.block), r.n) if r.unit and r.block else ""]),
+            f"The model, in which only {rounded} are rounded, has {_outcome(r.model)}. {r.model.reason}",
+            *[contraction] * (r.rate == r.rate or r.model.rate == r.model.rate),
+        ),
     ]
 
 
@@ -156,5 +166,8 @@ def _advice(r: Refinement) -> str:
         return f"The forward error is still {show(forward)}: cond(A) is {show(r.cond_A)}." * bool(
             forward > 100 * r.tolerance
         )
-    cause = f"cond(A)·u is {show(r.cond_A * r.factor.u)} for the factors. " * bool(r.cond_A * r.factor.u >= 0.1)
+    u, of = r.factor.u, "the factors"
+    if r.unit and r.block and r.block < r.n and r.unit.inputs.u > u:
+        u, of = r.unit.inputs.u, "the inputs of the unit"
+    cause = f"cond(A)·u is {show(r.cond_A * u)} for {of}. " * bool(r.cond_A * u >= 0.1)
     return f"{cause}{r._cure}"

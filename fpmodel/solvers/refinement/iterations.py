@@ -62,7 +62,7 @@ class FullIteration:
 
     def __iter__(self) -> Iterator[tuple[Data, int]]:
         system, high, working = self._analysis.system, self._high, self._working
-        self._factors = self._low.lu(self._seen.A, self._analysis.method.pivoting)
+        self._factors = self._low.lu(self._seen.A, self._analysis.method.pivoting, self._analysis.method.on)
         B = high.enter(system.b, "b")
         try:
             X = self._by_factors(B)
@@ -136,10 +136,10 @@ def _moved(W: Work, source: RoundedMachine, target: RoundedMachine, exponents: E
 
 
 def model_iteration(model: Model, plan: Plan, machine: CheckedMachine) -> Iterator[tuple[Work, int]]:
-    """The same, with only L and U rounded. Exact arithmetic has no roots, so GMRES keeps its basis in binary64."""
+    """The same, rounded only at the cut. Exact arithmetic has no roots, so GMRES keeps its basis in binary64."""
     analysis, double = model.analysis, NAMED["fp64"]
     assert model.rounded is not None
-    factors, A = analysis.method.holding(model.w, machine.load(model.rounded)), analysis.system.matrix.on(machine)
+    factors, A = analysis.method.held(machine, model.w, model.rounded), analysis.system.matrix.on(machine)
     scaling = analysis.as_run(plan.factor.format)[0]
     columns = scaling.columns if scaling else np.zeros(len(A), np.int64)
 

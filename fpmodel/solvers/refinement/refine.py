@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import Literal, TypeAlias, get_args
+from typing import Any, Literal, TypeAlias, get_args
 
 from ...arithmetic.fl import Arithmetic, ArithmeticLike, as_arithmetic, replay
 from ...arithmetic.formats import NAMED
+from ...arithmetic.matrix_unit import UnitLike
 from ...exact.checked import CheckedMachine
 from ...exact.precision import exactly
 from ...linalg.backward import System
 from ...linalg.inputs import vector
 from ...linalg.lu import Pivoting
 from ...linalg.rounded_machine import warn_if_slow
+from ...linalg.unit_lu import BLOCK, on_unit
 from ...problems.load import ProblemLike, RhsLike, as_problem
 from ...problems.readers.text import MissingFile
 from ...report.later import Later
@@ -22,7 +24,7 @@ from ...support.host_mode import in_default_mode
 from ...support.magnitudes import float_or_mpf, real
 from ...support.notices import each_notice_once
 from ..analysis import Analysis
-from ..methods import choose
+from ..methods import Default, choose
 from ..model import round_intermediate
 from .cure import Cure
 from .history import Course, Iterate, Refinement
@@ -31,13 +33,15 @@ from .stopping import StoppingRule
 
 CorrectionSolver: TypeAlias = Literal["lu", "gmres"]
 
+FP16_UNLESS_ON_UNIT: Any = Default("fp16")
+
 
 @in_default_mode
 @each_notice_once()
 def refine(
     A: ProblemLike,
     b: RhsLike = None,
-    factor: ArithmeticLike = "fp16",
+    factor: ArithmeticLike = FP16_UNLESS_ON_UNIT,
     working: ArithmeticLike = "fp32",
     residual: ArithmeticLike = "fp64",
     solver: CorrectionSolver = "lu",
@@ -50,6 +54,8 @@ def refine(
     gmres: ArithmeticLike | None = None,
     preconditioner: ArithmeticLike | None = None,
     scale_residual: bool = True,
+    unit: UnitLike | None = None,
+    block: int = BLOCK,
 ) -> Refinement:
     """Mixed-precision iterative refinement with every operation rounded, and the model beside it.
 
@@ -60,11 +66,11 @@ def refine(
             of a file, or a spec of the gallery such as "hilbert:8".
         b: A vector, the path of a file, "ones" or "random". By default it is the problem's own, or else "random", which
             is `numpy.random.default_rng(0).random(n)`.
-        factor: The arithmetic of the LU factorization.
+        factor: The arithmetic of the LU factorization. With a unit, it is by default the unit's output format.
         working: The arithmetic in which x is kept.
         residual: The arithmetic in which residuals are formed.
         solver: Where a correction comes from: the factors ("lu"), or "gmres" preconditioned by them.
-        scale: First scale the system into the range of the factors' format.
+        scale: First scale the system into the range of the factors' format, or of the unit's inputs.
         steps: Do exactly so many steps. By default the run goes on while its errors fall.
         max_steps: Do at most so many steps.
         tolerance: The η that counts as converged. By default max(2, √n)·u of the working arithmetic.
@@ -72,6 +78,8 @@ def refine(
         gmres: The arithmetic of GMRES. By default the working one.
         preconditioner: The arithmetic in which GMRES applies the preconditioned matrix. By default the residual's.
         scale_residual: Scale each residual into range before it is solved for.
+        unit: A `MatrixUnit`, or its name such as "H100:fp16", which computes the updates of LU as it does in `lu`.
+        block: The columns of a panel. It changes the result only with a unit.
 
     Returns:
         A `Refinement`, with `x`, the `history` of the errors, and whether it has `converged`. An overflow or a zero
@@ -89,6 +97,8 @@ def refine(
         raise InputError("The arithmetics of GMRES and of its preconditioner belong to the solver 'gmres'.")
     if tolerance is not None and not 0 < tolerance < 1:
         raise InputError(f"The tolerance must lie between 0 and 1, not {tolerance}.")
+    on = on_unit(unit, block)
+    factor = on.unit.output if on and factor is FP16_UNLESS_ON_UNIT else factor
     low, middle, high = map(as_arithmetic, (factor, working, residual))
     inner = None if solver == "lu" else middle if gmres is None else as_arithmetic(gmres)
     applying = high if preconditioner is None else as_arithmetic(preconditioner)
@@ -105,7 +115,7 @@ def refine(
     rule = StoppingRule(
         tolerance or max(2, math.sqrt(len(A))) * real(middle.u), real(middle.u), most, steps is not None
     )
-    analysis = Analysis(System(A, vector(b, len(A))), choose("lu", pivoting), flag("scale", scale))
+    analysis = Analysis(System(A, vector(b, len(A))), choose("lu", pivoting, on), flag("scale", scale))
     model = _model_course(analysis, plan, replay(low), rule)
     course, x = full_course(analysis, plan, rule)
     return Refinement(
@@ -121,6 +131,7 @@ def refine(
         tolerance=float_or_mpf(rule.tolerance),
         cond_A=float_or_mpf(analysis.terms["cond_A"]),
         seed=low.seed,
+        **(on._asdict() if on else {}),
         _name=problem.name,
         _cure="" if course.converged else Later(Cure(analysis, plan, rule, preconditioner is None).told),
     )
