@@ -13,25 +13,31 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arithmetic.formats import Format
+from ..arithmetic.matrix_unit import MatrixUnit, as_unit
 from ..support.conversion import each
 from ..support.errors import InputError, InputTypeError, choice
 from .refusals import refusal
 
 BASIC = ("add", "sub", "mul", "div", "sqrt")
+IDLE_UNIT = "The unit took no part: it computes `@`, np.dot and the like, and the run met none of them."
 Summation: TypeAlias = Literal["recursive", "pairwise", "compensated", "numpy"]
 
 
 class Sums(NamedTuple):
-    """How an array's terms are added up. `dtype_converts` says that `dtype=` of a sum is not just its accumulator."""
+    """How an array's terms are added up. `dtype_converts` says that `dtype=` of a sum is not just its accumulator.
+
+    A `unit` computes the products of matrices and vectors.
+    """
 
     summation: str = "recursive"
     accumulator: Format | None = None
     dtype_converts: bool = False
+    unit: MatrixUnit | None = None
 
 
-def sums_of(summation: str, accumulator: Any, dtype_converts: bool = False) -> Sums:
+def sums_of(summation: str, accumulator: Any, dtype_converts: bool = False, unit: Any = None) -> Sums:
     wide = None if accumulator is None else Format.of(accumulator)
-    return Sums(choice("summation", summation, get_args(Summation)), wide, dtype_converts)
+    return Sums(choice("summation", summation, get_args(Summation)), wide, dtype_converts, as_unit(unit))
 
 
 class Domain(ABC):
@@ -43,7 +49,7 @@ class Domain(ABC):
 
     name: str
     sums = Sums()
-    sealed = compiled = is_complex = undecided = False
+    sealed = compiled = is_complex = undecided = has_used_unit = False
     rounds = True
     escape: InputError | None = None
     dtype: np.dtype[Any] = np.dtype(np.float64)
@@ -136,6 +142,14 @@ class Domain(ABC):
 
     def product(self, A: NDArray[Any], B: NDArray[Any], summation: str) -> NDArray[Any] | None:
         """A matrix product, if the domain takes this one as a whole and not term by term."""
+        return None
+
+    def unit(self) -> MatrixUnit | None:
+        """That which computes a product at this point of the run."""
+        return self.sums.unit
+
+    def unit_product(self, unit: MatrixUnit, A: NDArray[Any], B: NDArray[Any]) -> NDArray[Any] | None:
+        """A matrix product with the bits of a unit, if the domain computes bits."""
         return None
 
     def widened(self, format: Format | None) -> Domain:

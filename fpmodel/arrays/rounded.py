@@ -13,6 +13,7 @@ from fpmodel_kernels.rounding import draws
 from ..arithmetic.fl import Arithmetic, next_rounding
 from ..arithmetic.formats import NAMED, Format, fits_binary64
 from ..arithmetic.interpreted import InterpretedRounder
+from ..arithmetic.matrix_unit import MatrixUnit, product_on
 from ..arithmetic.modes import MODES
 from ..exact import correct_rounding
 from ..support import ratio
@@ -155,6 +156,9 @@ class RoundedDomain(Domain):
     def noted(self, result: NDArray[Any], *operands: NDArray[Any]) -> NDArray[Any]:
         """Told of each result that a kernel of linear algebra gives."""
         return result
+
+    def unit_product(self, unit: MatrixUnit, A: NDArray[Any], B: NDArray[Any]) -> NDArray[Any]:
+        return self.enter(product_on(unit, A, B, np.zeros(()), self.trap))
 
     def widened(self, format: Format | None) -> Domain:
         if format is None or format == self.fl.format:

@@ -21,7 +21,7 @@ _EXACT = "Exact figures, or estimates from probes. By default small runs get exa
 def diagnose(
     function: script.Function,
     at: script.At,
-    format: options.Format = "fp64",
+    format: options.FormatBesideUnit = None,
     rounding: options.Rounding = "nearest",
     seed: options.Seed = None,
     search: Annotated[bool, typer.Option("--search", help="First look for a worse input, from this one.")] = False,
@@ -34,13 +34,19 @@ def diagnose(
     summation: script.Summation = "recursive",
     accumulator: script.Accumulator = None,
     in_float64: script.InFloat64 = None,
+    unit: options.Unit = None,
     json: options.Json = False,
 ) -> None:
     """Find the line that makes a NumPy function unstable, and a cure."""
-    fl, found = Arithmetic(format, rounding, seed), None
+    fl, found = Arithmetic(options.format_beside(unit, format), rounding, seed), None
     if not search and (bounds or budget):
         raise InputError("--bounds and --budget belong to --search.")
-    how: dict[str, Any] = {"summation": summation, "accumulator": accumulator, "in_float64": in_float64 or ()}
+    how: dict[str, Any] = {
+        "summation": summation,
+        "accumulator": accumulator,
+        "in_float64": in_float64 or (),
+        "unit": unit,
+    }
     with script.loaded(function, at or []) as (chosen, x, _):
         if search:
             limits = None if bounds is None else [float(value(side)) for side in bounds.split(":")]

@@ -22,7 +22,7 @@ _ONLY = f"The model: round only the result of this line, and do all else exactly
 def run(
     function: script.Function,
     at: script.At = None,
-    format: options.Format = "fp64",
+    format: options.FormatBesideUnit = None,
     rounding: options.Rounding = "nearest",
     seed: options.Seed = None,
     only: Annotated[list[str] | None, typer.Option(metavar="LINE", help=_ONLY)] = None,
@@ -30,10 +30,11 @@ def run(
     summation: script.Summation = "recursive",
     accumulator: script.Accumulator = None,
     in_float64: script.InFloat64 = None,
+    unit: options.Unit = None,
     json: options.Json = False,
 ) -> None:
     """Run a NumPy function as it is written, in another arithmetic."""
-    fl = Arithmetic(format, rounding, seed)
+    fl = Arithmetic(options.format_beside(unit, format), rounding, seed)
     formats = {}
     for text in _each(lines):
         if not (match := re.fullmatch(r"(.+)[=:]([^=:]+)", text)):
@@ -54,6 +55,7 @@ def run(
             summation=summation,
             accumulator=accumulator,
             in_float64=in_float64 or (),
+            unit=unit,
         )
     notes = [str(warning.message) for warning in caught]
     if json:

@@ -14,6 +14,7 @@ from fpmodel_kernels.rounding import draws
 
 from ..arithmetic.fl import Arithmetic, ArithmeticLike, as_arithmetic, next_rounding
 from ..arithmetic.formats import Format, FormatLike
+from ..arithmetic.matrix_unit import UnitLike
 from ..arrays.domain import Summation, Sums, sums_of
 from ..arrays.following.code import Code, attempt
 from ..arrays.following.float64_step import Float64Calls, in_float64_of
@@ -93,6 +94,7 @@ class Algorithm:
         summation: "recursive", "pairwise", "compensated" or "numpy", as for `array`.
         accumulator: A format in which sums, and the products in them, are formed before they are rounded back.
         in_float64: Functions, or their names, that are each computed in float64 and rounded once, as for `run`.
+        unit: A `MatrixUnit`, or its name such as "H100:fp16", which computes `@` in a full run.
 
     >>> f = fp.Algorithm(lambda x: 1 + x, lambda w: np.log(w) ** 2)
     >>> print(f"{f.exact(1e-10):.8e} {f.model(1e-10, 'fp64'):.8e} {f.kappa(1e-10):.1e}")
@@ -105,10 +107,11 @@ class Algorithm:
         summation: Summation = "recursive",
         accumulator: FormatLike | None = None,
         in_float64: Float64Calls = (),
+        unit: UnitLike | None = None,
     ) -> None:
         if len(stages) < 2 or not all(map(callable, stages)):
             raise InputTypeError("An Algorithm takes two or more functions, as in Algorithm(g, h).")
-        self.stages, self._sums = stages, sums_of(summation, accumulator)
+        self.stages, self._sums = stages, sums_of(summation, accumulator, unit=unit)
         self._in_float64 = in_float64_of(in_float64).functions
 
     _sums, _in_float64 = Sums(), tuple[Any, ...]()  # for one that was pickled without them
@@ -119,15 +122,26 @@ class Algorithm:
 
     def _options(self) -> list[str]:
         """Those that were given, as they are written."""
-        summation, accumulator, _ = self._sums
+        summation, accumulator, _, unit = self._sums
         given = {"summation": summation * (summation != "recursive"), "accumulator": accumulator and accumulator.name}
         names = [getattr(f, "__name__", str(f)) for f in self._in_float64]
-        return [f"{key}={value!r}" for key, value in (given | {"in_float64": names}).items() if value]
+        return [
+            f"{key}={value!r}"
+            for key, value in (given | {"in_float64": names, "unit": unit and unit.name}).items()
+            if value
+        ]
 
-    def _with(self, summation: Summation | None, accumulator: FormatLike | None, in_float64: Float64Calls) -> Algorithm:
+    def _with(
+        self,
+        summation: Summation | None,
+        accumulator: FormatLike | None,
+        in_float64: Float64Calls,
+        unit: UnitLike | None = None,
+    ) -> Algorithm:
         """The same stages, with these options in place of its own where they are given."""
         twin, own = copy.copy(self), self._sums
-        twin._sums = sums_of(summation or own.summation, own.accumulator if accumulator is None else accumulator)
+        accumulator = own.accumulator if accumulator is None else accumulator
+        twin._sums = sums_of(summation or own.summation, accumulator, unit=unit or own.unit)
         twin._in_float64 = (*self._in_float64, *in_float64_of(in_float64).functions)
         return twin
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arithmetic.fl import ArithmeticLike, as_arithmetic, replay
 from ..arithmetic.formats import FormatLike
+from ..arithmetic.matrix_unit import UnitLike
 from ..arrays.domain import Summation, sums_of
 from ..arrays.following.code import Code, attempt, kind_of
 from ..arrays.following.float64_step import Float64Calls, in_float64_of
@@ -34,6 +35,7 @@ def diagnose(
     summation: Summation = "recursive",
     accumulator: FormatLike | None = None,
     in_float64: Float64Calls = (),
+    unit: UnitLike | None = None,
 ) -> Diagnosis:
     """Tell whether a NumPy function is stable at one input, and if not, which line is to blame and what cures it.
 
@@ -53,6 +55,7 @@ def diagnose(
         summation: "recursive", "pairwise", "compensated" or "numpy", as for `array`.
         accumulator: A format in which sums, and the products in them, are formed before they are rounded back.
         in_float64: Functions, or their names, that are each computed in float64 and rounded once, as for `run`.
+        unit: A `MatrixUnit`, or its name such as "H100:fp16", which computes `@` as it does in `run`.
 
     Returns:
         A `Diagnosis`, which prints as the verdict, the source with each line's share of the error, and the worst steps.
@@ -67,7 +70,7 @@ def diagnose(
         raise InputTypeError(f"Expected a function, not {type(function).__name__}.")
     if threshold is not None and not threshold > 0:
         raise InputError(f"The threshold must be positive, not {threshold}.")
-    fl, sums = replay(as_arithmetic(fl)), sums_of(summation, accumulator, dtype_converts=True)
+    fl, sums = replay(as_arithmetic(fl)), sums_of(summation, accumulator, dtype_converts=True, unit=unit)
     options: dict[str, Any] = {
         "given_threshold": None if threshold is None else float(threshold),
         "limit": None if limit is None else integer("The limit", limit, least=1),

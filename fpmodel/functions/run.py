@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from ..arithmetic.fl import Arithmetic, ArithmeticLike, as_arithmetic, replay
 from ..arithmetic.formats import Format, FormatLike
+from ..arithmetic.matrix_unit import UnitLike
 from ..arithmetic.rounding import Rounding
 from ..arrays.array import wrap
-from ..arrays.domain import Domain, Summation, Sums, sums_of
+from ..arrays.domain import IDLE_UNIT, Domain, Summation, Sums, sums_of
 from ..arrays.dtypes import complex_of, is_inexact
 from ..arrays.following.code import Code, attempt, kind_of
 from ..arrays.following.float64_step import Float64Calls, in_float64_of
@@ -43,6 +44,7 @@ def run(
     summation: Summation = "recursive",
     accumulator: FormatLike | None = None,
     in_float64: Float64Calls = (),
+    unit: UnitLike | None = None,
 ) -> Any:
     """Run NumPy code as it is written, with every operation rounded, in all that it calls too.
 
@@ -62,6 +64,8 @@ def run(
         accumulator: A format in which sums, and the products in them, are formed before they are rounded back.
         in_float64: Functions, or their names, that each count as one step: it is computed in float64 and rounded once.
             A warning says where that happened.
+        unit: A `MatrixUnit`, or its name such as "H100:fp16". It computes `@`, `np.dot` and the like, except in the
+            `lines` that have an arithmetic of their own. Its result is rounded to `fl`.
 
     Returns:
         What the function returns, with plain numbers and arrays: float64, or mpmath's if that does not hold the format.
@@ -81,9 +85,11 @@ def run(
         raise InputTypeError(f"Expected a function, not {type(function).__name__}.")
     if only is not None and lines:
         raise InputError("Give either only= or lines=. With only=, all other lines are exact.")
+    if only is not None and unit is not None:
+        raise InputError("Give either only= or unit=. With only=, the products are exact, and no unit computes them.")
     if lines is not None and not isinstance(lines, Mapping):
         raise InputTypeError(f"lines takes an arithmetic for each line, as in {{12: 'fp32'}}, not {lines!r}.")
-    fl, sums = as_arithmetic(fl), sums_of(summation, accumulator, dtype_converts=True)
+    fl, sums = as_arithmetic(fl), sums_of(summation, accumulator, dtype_converts=True, unit=unit)
     own = {selection(line, function): as_arithmetic(arithmetic) for line, arithmetic in (lines or {}).items()}
     several = only if isinstance(only, Iterable) and not isinstance(only, str) else [only]
     chosen = list(own) if only is None else [selection(line, function) for line in several]
@@ -92,7 +98,10 @@ def run(
         changed[:] = _changed_arguments(x, stages[0], fl if only is None else None)
         if only is not None:
             return _model(stages[0], numbers, fl, chosen, sums)
-        return _full(stages[0], numbers, MixedDomain(fl, own, sums) if own else _FullDomain(fl, sums, sealed=True))
+        domain = MixedDomain(fl, own, sums) if own else _FullDomain(fl, sums, sealed=True)
+        result = _full(stages[0], numbers, domain)
+        changed.extend([IDLE_UNIT] * bool(sums.unit and not own and not domain.has_used_unit))
+        return result
 
     code, changed = Code(function, in_float64_of(in_float64)), list[str]()
     result = attempt(work, [code], x, or_as_written=False)

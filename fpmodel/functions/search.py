@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ..arithmetic.fl import Arithmetic, ArithmeticLike, as_arithmetic, replay
 from ..arithmetic.formats import FormatLike
+from ..arithmetic.matrix_unit import UnitLike
 from ..arrays.domain import Summation, sums_of
 from ..arrays.following.code import Code, attempt
 from ..arrays.following.float64_step import Float64Calls, in_float64_of
@@ -92,6 +93,7 @@ def search(
     summation: Summation = "recursive",
     accumulator: FormatLike | None = None,
     in_float64: Float64Calls = (),
+    unit: UnitLike | None = None,
     **options: MethodLike | Pivoting | int,
 ) -> Search:
     """Look for an input that makes a function unstable, by seeded searches from a start. Finding none proves nothing.
@@ -109,6 +111,8 @@ def search(
         summation: "recursive", "pairwise", "compensated" or "numpy", as for `array`.
         accumulator: A format in which sums, and the products in them, are formed before they are rounded back.
         in_float64: Functions, or their names, that are each computed in float64 and rounded once, as for `run`.
+        unit: A `MatrixUnit`, or its name such as "H100:fp16", which computes `@` as it does in `run`, or the updates of
+            `fp.lu` and `fp.solve`.
         **options: Further arguments of `fp.lu` or `fp.solve`.
 
     Returns:
@@ -121,7 +125,7 @@ def search(
     if options and aim == "amplification":
         raise InputTypeError(f"search has no option {min(options)!r}.")
     budget = _BUDGETS[aim] if budget is None else integer("The budget", budget, least=1)
-    sums = sums_of(summation, accumulator, dtype_converts=True)
+    sums = sums_of(summation, accumulator, dtype_converts=True, unit=unit)
     code = Code(function, in_float64_of(in_float64), generators=Generators(rewinds=True))
     if aim != "amplification" and (summation != "recursive" or accumulator is not None or code.in_float64.functions):
         raise InputError("summation, accumulator and in_float64 apply to your own function, not to fp.lu or fp.solve.")
@@ -142,7 +146,7 @@ def search(
 
         def measure(point: NDArray[np.float64]) -> float:
             if aim != "amplification":
-                return _measure(aim, space.unpacked(point), replay(fl), options)
+                return _measure(aim, space.unpacked(point), replay(fl), {**options, "unit": unit})
             from .diagnosing.verdict import amplification
 
             value, length = amplification(subject(code, space.unpacked(point)))

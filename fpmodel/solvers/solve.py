@@ -14,7 +14,7 @@ from ..linalg.pivot_warning import NONE, warn_of_pivot
 from ..linalg.qr.rounded import RoundedQR
 from ..linalg.rounded_machine import RoundedMachine, values
 from ..linalg.small_systems import solve_small
-from ..linalg.unit_lu import BLOCK, OnUnit, coarsest, on_unit, warn_if_unused
+from ..linalg.unit_lu import BLOCK, coarsest, on_unit, warn_if_unused
 from ..problems.load import ProblemLike, RhsLike, as_problem
 from ..support.errors import choice, integer
 from ..support.host_mode import in_default_mode
@@ -60,10 +60,9 @@ def solve(
     >>> fp.solve([[3, 1], [1, 2]], [1, 1], "bf16").tolist()
     [0.2001953125, 0.3984375]
     """
-    on = None if unit is None and block is BLOCK else on_unit(unit, block)
-    x, pivot = solve_quietly(A, b, required(fl, "solve"), method, pivoting, steps, on)
+    x, pivot = solve_quietly(A, b, required(fl, "solve"), method, pivoting, steps, unit, block)
     if pivot != NONE:
-        warn_of_pivot(pivot, len(x), coarsest(as_arithmetic(fl), on, len(x)).format)
+        warn_of_pivot(pivot, len(x), coarsest(as_arithmetic(fl), on_unit(unit, block), len(x)).format)
     return x
 
 
@@ -114,9 +113,11 @@ def solve_quietly(
     method: MethodLike = "lu",
     pivoting: str = "partial",
     steps: int = 0,
-    on: OnUnit | None = None,
+    unit: Any = None,
+    block: Any = BLOCK,
 ) -> tuple[NDArray[Any], int]:
     """x, and the pivot that `solve` would warn of."""
+    on = None if unit is None and block is BLOCK else on_unit(unit, block)
     if (method, pivoting, type(steps), steps, on) == ("lu", "partial", int, 0, None) and (
         found := solve_small(A, b, fl)
     ):

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from ...arithmetic.fl import Arithmetic
 from ...arithmetic.formats import Format
+from ...arithmetic.matrix_unit import MatrixUnit
 from ...support.conversion import as_data, published
 from ...support.frames import frames_within
 from ..domain import Domain, Sums
@@ -19,7 +20,8 @@ from .lines import Chosen, Selection
 class MixedDomain(Domain):
     """An array holds numbers of any of the formats, and each operation first rounds its operands to its own.
 
-    A line's arithmetic also holds in all that it calls, unless that has a chosen line of its own.
+    A line's arithmetic also holds in all that it calls, unless that has a chosen line of its own. It keeps the
+    products there off a matrix unit.
     """
 
     sealed = True
@@ -79,6 +81,12 @@ class MixedDomain(Domain):
     def product(self, A: NDArray[Any], B: NDArray[Any], summation: str) -> NDArray[Any]:
         now = self._now()
         return self._stored(product_in(now, now.enter(A), now.enter(B), summation))
+
+    def unit(self) -> MatrixUnit | None:
+        return self.sums.unit if self.sums.unit and self._now() is self._default else None
+
+    def unit_product(self, unit: MatrixUnit, A: NDArray[Any], B: NDArray[Any]) -> NDArray[Any]:
+        return self._stored(self._default.unit_product(unit, *map(self._default.enter, (A, B))))
 
     def widened(self, format: Format | None) -> Domain:
         return self._now().widened(format)

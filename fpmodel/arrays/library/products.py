@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...arithmetic.matrix_unit import MatrixUnit, format_of_sums
 from ...linalg import direct
 from ...linalg.rounded_machine import RoundedMachine
 from ...support.conversion import as_data
 from ...support.errors import InputError
 from ..array import handles, unwrap, wrap
 from ..domain import Domain
+from ..refusals import refusal
 from ..rounded import RoundedDomain
 from .dispatch import Unfit, numbers_in
 from .reductions import add_up, moved
@@ -21,8 +23,22 @@ from .reductions import add_up, moved
 
 def _product(domain: Domain, A: NDArray[Any], B: NDArray[Any]) -> NDArray[Any]:
     """A matrix times a matrix. With an accumulator, the products are formed in it too."""
+    if unit := domain.unit():
+        return _on_unit(domain, unit, A, B)
     wide, summation = domain.widened(domain.sums.accumulator), domain.sums.summation
     return moved(wide, domain, product_in(wide, moved(domain, wide, A), moved(domain, wide, B), summation))
+
+
+def _on_unit(domain: Domain, unit: MatrixUnit, A: NDArray[Any], B: NDArray[Any]) -> NDArray[Any]:
+    """To first order, a unit rounds its factors, and then multiplies and adds in order in the precision of its sums."""
+    if domain.is_complex:
+        problem, way = f"{unit.name} has no complex products.", "Multiply the real and imaginary parts yourself."
+        domain.refuse(refusal(problem, way, ""))
+    domain.root.has_used_unit = True
+    if (C := domain.unit_product(unit, A, B)) is not None:
+        return C
+    narrow, wide = domain.widened(unit.inputs), domain.widened(format_of_sums(unit))
+    return moved(wide, domain, product_in(wide, moved(domain, narrow, A), moved(domain, narrow, B), "recursive"))
 
 
 def product_in(domain: Domain, A: NDArray[Any], B: NDArray[Any], summation: str) -> NDArray[Any]:
@@ -123,7 +139,8 @@ def _contracted(domain: Domain, a: Any, b: Any, kept: int) -> Any:
     shape, axes = np.broadcast_shapes(a.shape, b.shape), range(kept)
     rows, columns = [k for k in axes if a.shape[k] > b.shape[k]], [k for k in axes if a.shape[k] < b.shape[k]]
     stack, summed = [k for k in axes if k not in rows + columns], list(range(kept, len(shape)))
-    if (not (rows or columns) and domain.sums.accumulator is None) or 0 in shape:
+    is_product = bool(summed) if domain.unit() else rows or columns or domain.sums.accumulator
+    if not is_product or 0 in shape:
         return (a * b).sum(tuple(summed))
 
     def matrices(x: Any, first: list[int], second: list[int]) -> Any:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from fpmodel_kernels import tape as codes
 
 from ...arithmetic.formats import Format
+from ...arithmetic.matrix_unit import MatrixUnit
 from ...support.frames import calling_frame, frames_within, is_installed
 from ..domain import Domain, Sums
 from ..refusals import ACTIVE, TooLong
@@ -116,11 +117,11 @@ class TapeDomain(Domain):
             self._rows(CODES[operation], operation, out[:-1].ravel(), table[1:].ravel(), table[1:].size)
         return out
 
-    def _product(self, A: Handles, B: Handles, summation: str) -> Handles:
+    def _product(self, A: Handles, B: Handles, summation: str, unit: MatrixUnit | None = None) -> Handles:
         self._reserving(self.tape.check, count := len(A) * B.shape[1])
         left, right = (self._reserving(self.tape.operand, x) for x in (A, B.T))
         start = self._rows(codes.BLOCK, "@", 0, 0, count)
-        self.tape.records.append(Product(start, start + count, left, right, summation))
+        self.tape.records.append(Product(start, start + count, left, right, summation, unit))
         return _new(start, (len(A), B.shape[1]))
 
     def computed_elsewhere(self, results: NDArray[Any], operands: list[Any], jacobian: Any) -> NDArray[Any]:

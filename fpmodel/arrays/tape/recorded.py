@@ -10,6 +10,7 @@ from fpmodel_kernels import tape as codes
 
 from ...arithmetic.fl import Arithmetic
 from ...arithmetic.formats import Format
+from ...arithmetic.matrix_unit import MatrixUnit, format_of_sums, product_on, to_nearest
 from ...support.conversion import as_data
 from ...support.frames import calling_frame, is_installed
 from ..domain import Domain, Sums
@@ -121,6 +122,18 @@ class RecordedDomain(TapeDomain):
             return None
         handles = self._product(as_handles(A), as_handles(B), summation)
         return self._with(handles, product_in(self._rounded, self._computed(A), self._computed(B), summation))
+
+    def unit_product(self, unit: MatrixUnit, A: NDArray[Any], B: NDArray[Any]) -> NDArray[Any]:
+        """The factors that enter the unit and the sums that leave it have rows of their own, each in its format."""
+        if not (A.size and B.size):
+            return self.enter(np.zeros((len(A), B.shape[1])))
+        narrow, wide = (TapeDomain.relative(self, format) for format in (unit.inputs, format_of_sums(unit)))
+        a, b = (to_nearest(unit.inputs, self._computed(X)) for X in (A, B))
+        left, right = as_handles(A), as_handles(B)
+        if self.format != unit.inputs:
+            left, right = (self._with(narrow._operation("factor", [X]), x) for X, x in ((left, a), (right, b)))
+        C = self._with(wide._product(left, right, "recursive", unit), sums := product_on(unit, a, b, np.zeros(())))
+        return self._with(self._operation("cast", [C]), self._rounded.enter(sums))
 
     def computed_elsewhere(self, results: NDArray[Any], operands: list[Any], jacobian: Any) -> NDArray[Any]:
         return self._with(super().computed_elsewhere(results, operands, jacobian), self._rounded.enter(results))

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from fpmodel_kernels import tape as codes
 
 from ...arithmetic.formats import Format
+from ...arithmetic.matrix_unit import MatrixUnit
 from ..refusals import too_long
 from ..traced import Site
 
@@ -28,6 +29,7 @@ CODES = {
     "absolute": codes.ABS,
     "maximum": codes.MAX,
     "minimum": codes.MIN,
+    "factor": codes.CAST,  # as it enters a matrix unit
     "cast": codes.CAST,
     "same": codes.CAST,
 }
@@ -82,6 +84,7 @@ class Product(Record):
     left: Operand
     right: Operand
     summation: str
+    unit: MatrixUnit | None = None
 
 
 @dataclass(eq=False)

@@ -8,11 +8,13 @@ from numpy.typing import NDArray
 from fpmodel_kernels import tape as codes
 
 from ...arithmetic.fl import Arithmetic
+from ...arithmetic.matrix_unit import MatrixUnit
 from ...arrays.domain import Sums
 from ...arrays.rounded import RoundedDomain
 from ...arrays.tape.secants import Secants
 from ...arrays.tape.tape import Handles, Product, Tape
 from ...arrays.tape.values import Floats, shifted
+from ...support.threads import spans
 from .outputs import quotient
 
 _FEW = 4  # So many roundings at one place are steps, and more are an accumulation.
@@ -82,7 +84,10 @@ def most_harmful(secants: Secants, contributions: Floats, fl: Arithmetic) -> Rou
     source, total = tape.source_of(row), float(totals[sources[row]])
     u = max(float(source.format.u), 2.0**-1000)
     if isinstance(record := tape.record_of(row), Product) and record.summation == "recursive":
-        terms, steps = _terms_of_product(tape, row, Arithmetic(source.format, fl.rounding, seed=0))
+        if record.unit:
+            terms, steps = _terms_on_unit(tape, row, record.unit)
+        else:
+            terms, steps = _terms_of_product(tape, row, Arithmetic(source.format, fl.rounding, seed=0))
         errors, unit = steps - terms, np.abs(terms).sum() * u
         return Roundings(row, total, errors, float(quotient(errors.sum(), unit)), (steps == 0) & (terms != 0), unit)
     if source.operation in ("add", "sub") and len(chain := _worst_sum(tape, rows, contributions)) > _FEW:
@@ -117,6 +122,17 @@ def _worst_sum(tape: Tape, rows: Handles, contributions: Floats) -> Handles:
     while not np.array_equal(first[own], further := first[first[own]]):
         first[own] = further
     return np.asarray(own[first[own] == np.argmax(np.abs(np.bincount(first[own], contributions[own])))])
+
+
+def _terms_on_unit(tape: Tape, row: int, unit: MatrixUnit) -> tuple[Floats, Floats]:
+    """The same on a unit, where the terms of a step share its error. If it leaves the sum as it was, so do they."""
+    a, b = np.split(tape.computed[tape.operands_of(row)].astype(float), 2)
+    terms, steps, total = a * b, np.zeros(len(a)), 0.0
+    for part in (slice(*span) for span in spans(0, len(a), unit.terms)):
+        before, total = total, unit.matmul(a[part], b[part], total)
+        if total != before:
+            steps[part] = terms[part] + (total - before - terms[part].sum()) / len(terms[part])
+    return terms, steps
 
 
 def _terms_of_product(tape: Tape, row: int, fl: Arithmetic) -> tuple[Floats, Floats]:

@@ -9,6 +9,7 @@ import numpy as np
 from fpmodel_kernels import tape as codes
 
 from ...arithmetic.formats import Format
+from ...arithmetic.matrix_unit import format_of_sums
 from ...arrays.following.lines import code_of
 from ...arrays.tape.tape import Product, Source
 from ...arrays.tape.values import FARTHEST, Floats, call
@@ -48,6 +49,17 @@ def of_step(subject: Subject, step: Step, is_estimate: bool) -> Cause:
         f"{show(subject.threshold)}.{_exposed(subject, step.exposed_by)}"
     )
     return Cause("step", Place(step.file, step.line, step.source, step.expression, step.operation), text)
+
+
+def with_unit(run: FullRun, cause: Cause | None) -> Cause | None:
+    """If the place is a product on the unit, say what the unit does there."""
+    if cause is None or (unit := run.subject.sums.unit) is None:
+        return cause
+    if cause.place not in (Place(*place_of(site, "")) for site in run.unit_products()):
+        return cause
+    sums = f"its sums to {format_of_sums(unit).precision} bits"
+    told = f"That product is on the unit, which rounds its factors to {unit.inputs.name} and {sums}."
+    return cause._replace(text=f"{cause.text} {told}")
 
 
 class Causes:
@@ -223,6 +235,7 @@ class Causes:
         source, secants = self.tape.source_of(row), self.secants
         place, format, record = self._place(source), source.format, self.tape.record_of(row)
         what, size = "an input" if row <= self.tape.inputs else self._named(place), float(secants.values[row])
+        what = "a factor of " * (source.operation == "factor") + what
         if isinstance(record, Product):
             size = secants.largest(row) if overflows else secants.numbers.sizes[record][0, row - record.start]
         value = show(scaled(size, int(secants.exponents[row])) if math.isfinite(size) else size)

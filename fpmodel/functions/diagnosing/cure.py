@@ -113,7 +113,8 @@ class Search:
         own = self._subject.fl.format
         plain = replace(own, emin=-14, emax=15) if (own.emin, own.emax) == (-1022, 1023) else own
         usual = [NAMED[name] for name in _USUAL if NAMED[name].precision > own.precision and holds(NAMED[name], plain)]
-        return usual or [Format(2 * own.precision, 2 * own.emin, 2 * own.emax)]
+        off_the_unit = [own] * bool(self._run.unit_products())
+        return off_the_unit + (usual or [Format(2 * own.precision, 2 * own.emin, 2 * own.emax)])
 
     def _candidates(self, steps: Sequence[Step], shares: Sequence[Share]) -> dict[Line, int]:
         """A line of each statement that computes or compares, least suspect first, with its roundings."""
@@ -207,7 +208,7 @@ class Search:
 
     def _as_a_whole(self) -> str:
         """A sentence on the narrowest compiled format that helps, if the inputs and results are in it too."""
-        for format in filter(fits_binary64, self._formats()):
+        for format in (x for x in self._formats() if fits_binary64(x) and x != self._subject.fl.format):
             self._runs += 1
             if self._helps(trial := self._judged(self._run.errors_in(format))):
                 return f" Run all of it in {format.name}: {self._gain(trial)}."
@@ -219,12 +220,20 @@ class Search:
         names = [str(line) if file == own else f"{os.path.basename(file)}:{line}" for file, line in sorted(lines)]
         listed = f"line {names[0]}" if len(names) == 1 else f"lines {', '.join(names[:-1])} and {names[-1]}"
         arguments = {"lines": dict.fromkeys(keys, format.name if format.name in NAMED else format)}
-        return Cure(self._given() | arguments, f"Keep {listed} in {format.name}: {self._gain(trial)}.")
+        on_unit = {site.where for site in self._run.unit_products()}
+        sources = self._run.secants.tape.sources
+        off = ", off the unit" * any(x.line in lines and x.site.where in on_unit for x in sources)
+        return Cure(self._given() | arguments, f"Keep {listed} in {format.name}{off}: {self._gain(trial)}.")
 
     def _given(self) -> dict[str, Any]:
         """The options of the diagnosis, without which it would be another run."""
         sums, functions = self._subject.sums, self._subject.code.in_float64.functions
-        options = {"summation": sums.summation, "accumulator": sums.accumulator, "in_float64": functions}
+        options = {
+            "summation": sums.summation,
+            "accumulator": sums.accumulator,
+            "in_float64": functions,
+            "unit": sums.unit,
+        }
         return {name: x for name, x in options.items() if x and x != "recursive"}
 
     def _gain(self, trial: _Trial) -> str:

@@ -11,14 +11,16 @@ from fpmodel_kernels import tape as codes
 
 from ...arithmetic.fl import replay
 from ...arithmetic.formats import Format, fits_binary64
+from ...arithmetic.matrix_unit import MatrixUnit, in_wide_range
 from ...arrays.domain import Domain
 from ...arrays.refusals import Escape
 from ...arrays.rounded import RoundedDomain
 from ...arrays.stages import inputs_in
 from ...arrays.tape.recorded import RecordedDomain
 from ...arrays.tape.secants import Secants
-from ...arrays.tape.tape import Tape
+from ...arrays.tape.tape import Product, Tape
 from ...arrays.tape.values import Floats, shifted
+from ...arrays.traced import Site
 from ...support.errors import InputError
 from ...support.forks import cached_property
 from ...support.frames import calling_frame
@@ -105,13 +107,18 @@ class FullRun:
         if self.rows is not None:
             self.gains = shifted(1.0, self.secants.exponents[self.rows] - outputs.exponents)
 
-    def again(self, format: Format | None = None) -> Outcome:
-        """A plain run, perhaps in another format."""
-        subject = self.subject
-        return outcome(subject, RoundedDomain(replay(subject.fl, format), subject.sums, sealed=True), self.most_tests)
+    def again(self, format: Format | None = None, unit: MatrixUnit | None = None) -> Outcome:
+        """A plain run, perhaps in another format and on another unit."""
+        subject, sums = self.subject, self.subject.sums._replace(unit=unit or self.subject.sums.unit)
+        return outcome(subject, RoundedDomain(replay(subject.fl, format), sums, sealed=True), self.most_tests)
 
-    def errors_in(self, format: Format | None = None) -> Floats:
-        return self.allowance.outputs.errors(self.again(format).results)
+    def errors_in(self, format: Format | None = None, unit: MatrixUnit | None = None) -> Floats:
+        return self.allowance.outputs.errors(self.again(format, unit).results)
+
+    def unit_products(self) -> set[Site]:
+        """Where the unit has computed a product."""
+        tape = self.secants.tape
+        return {tape.source_of(x.start).site for x in tape.records if isinstance(x, Product) and x.unit}
 
     def _check_repeatable(self) -> None:
         """The tape has other bits only where a solver is fused or stochastic, or if the code is not a function."""
@@ -135,7 +142,8 @@ class FullRun:
         wide = Format(own.precision) if own.emax < 512 and own.emin > -512 else Format(own.precision, -(2**40), 2**40)
         if not fits_binary64(wide) and self._operations > _MOST_INTERPRETED:
             return None
-        return self.errors_in(wide)
+        unit = self.subject.sums.unit
+        return self.errors_in(wide, unit and in_wide_range(unit))
 
     def of_range(self) -> Floats:
         """The part of the errors that comes from overflow and underflow."""

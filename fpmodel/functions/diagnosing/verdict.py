@@ -11,7 +11,7 @@ from ...report.later import Later
 from ...support.host_mode import in_default_mode
 from ..diagnosis import Blame, Diagnosis, Share, Step
 from . import cure, estimates, exact
-from .causes import Cause, Causes, of_step
+from .causes import Cause, Causes, of_step, with_unit
 from .first_order import FirstOrder
 from .full_run import FullRun
 from .outputs import digits, quotient
@@ -86,7 +86,7 @@ def _judged(subject: Subject) -> tuple[FirstOrder, FullRun, float, Cause | None]
     """With the amplification of the full run's error, and the cause of the instability if there is one."""
     first = first_order(subject)
     causes = Causes(run := FullRun(subject, first))
-    return first, run, causes.amplification, _cause(run, first, causes.found())
+    return first, run, causes.amplification, with_unit(run, _cause(run, first, causes.found()))
 
 
 def failure(subject: Subject) -> Blame | None:
