@@ -162,6 +162,15 @@ class Lanes:
             return self
         return self._new(intrinsic(self.builder, f"vector.reduce.and.v{self.width}i1", BOOL, [self.value]))
 
+    def largest(self) -> Lanes:
+        """The largest of a vector of integers."""
+        name = f"vector.reduce.smax.{suffix(self.value.type)}"
+        return self._new(intrinsic(self.builder, name, self.element, [self.value]))
+
+    def low_bits(self, count: int) -> Lanes:
+        """The end of an integer, as an integer of so many bits."""
+        return self._new(self.builder.trunc(self.value, shaped(ir.IntType(count), self.width)))
+
     def counting(self, width: int) -> Lanes:
         """self, self + 1, ..., self + width - 1."""
         return self + self._new(ir.Constant(shaped(INT, width), list(range(width))))

@@ -44,9 +44,9 @@ class Memory:
         address = self._address(index, x.width)
         with self._builder.if_else((count >= x.width).value, likely=True) as (whole, part):
             with whole:
-                self._builder.store(x.value, address, align=8)
+                self._builder.store(x.value, address, align=1)
             with part:
-                arguments = [x.value, address, INT32(8), _first(count, x.width)]
+                arguments = [x.value, address, INT32(1), _first(count, x.width)]
                 intrinsic(self._builder, f"masked.store.{suffix(x.value.type)}.p0", ir.VoidType(), arguments)
 
     def prefetch(self, index: Sequence[Operand], width: int) -> None:
