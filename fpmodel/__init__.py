@@ -11,11 +11,13 @@ from .support.host_mode import default_mode as _default_mode
 
 with _default_mode():  # Constants are parsed and computed on import.
     from . import typing  # noqa: F401 (not in __all__, where it would hide Python's own)
+    from .arithmetic.blocks import Quantized
     from .arithmetic.fl import Arithmetic, fl
     from .arithmetic.formats import Format
     from .arithmetic.matrix_unit import MatrixUnit
     from .arrays.array import Array, Scalar
     from .arrays.creation import array
+    from .arrays.quantize import quantize
     from .functions.algorithm import Algorithm, Estimate
     from .functions.diagnose import diagnose
     from .functions.diagnosis import Diagnosis, Exposure, Place, Share, Step
@@ -78,6 +80,7 @@ __all__ = [
     "Perturbed",
     "Place",
     "Problem",
+    "Quantized",
     "RangeOverflow",
     "RankDeficient",
     "Refinement",
@@ -105,6 +108,7 @@ __all__ = [
     "lu",
     "matmul",
     "qr",
+    "quantize",
     "refine",
     "run",
     "search",

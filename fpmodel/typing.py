@@ -11,6 +11,8 @@ Attributes:
     OverflowPolicy: "inf", "saturate" or "nan".
     UnitLike: A `MatrixUnit`, or its name: "H100:fp16", or with the output "V100:fp16:fp16".
     SumRounding: "zero" or "nearest".
+    BlockFormatName: "mxfp8_e4m3", "mxfp8_e5m2", "mxfp6_e3m2", "mxfp6_e2m3", "mxfp4" or "nvfp4".
+    ScaleRule: "floor" or "fit".
     Summation: "recursive", "pairwise", "compensated" or "numpy".
     ProblemLike: A matrix, a `Problem`, a path, or a spec such as "hilbert:8".
     RhsLike: A right-hand side: numbers, a path, "ones", "random", or None for the problem's own.
@@ -35,6 +37,7 @@ Attributes:
     ExecutorLike: An executor of `concurrent.futures`, a Dask client, or the address of a Dask scheduler.
 """
 
+from .arithmetic.block_formats import BlockFormatName, ScaleRule
 from .arithmetic.fl import ArithmeticLike
 from .arithmetic.formats import FormatLike, OverflowPolicy
 from .arithmetic.gpus import SumRounding
@@ -61,6 +64,7 @@ from .support.conversion import FilePath, NumbersLike, RealLike
 
 __all__ = [
     "ArithmeticLike",
+    "BlockFormatName",
     "CorrectionSolver",
     "ErrorName",
     "ExecutorLike",
@@ -85,6 +89,7 @@ __all__ = [
     "RoundingName",
     "RowName",
     "Scale",
+    "ScaleRule",
     "SeriesColumn",
     "Stage",
     "SubjectLike",

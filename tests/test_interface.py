@@ -68,5 +68,5 @@ def test_every_type_of_result_is_exported():
     p, f, a = fp.load("hilbert:2"), fp.Algorithm(lambda x: x + 1, lambda w: w - 1), fp.array([1], 9)
     results = [p, a, a[0], fp.lu(p.A, 9), fp.backward_error(p.A, p.b, p.b), fp.compare(p, fl=9), fp.refine(p)]
     results += [fp.sweep(p, 9), f.estimate(1, 9), fp.diagnose(lambda x: x + 1 - 1, 1e-9), fp.search(abs, 1, budget=1)]
-    found = set(kinds([*results, fp.check(p, p.b, None), fp.qr(p.A, 9)]))
-    assert len(found) == 24 and found <= set(PUBLIC.values())
+    found = set(kinds([*results, fp.check(p, p.b, None), fp.qr(p.A, 9), fp.quantize(p.A, "mxfp4")]))
+    assert len(found) == 25 and found <= set(PUBLIC.values())

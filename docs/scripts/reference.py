@@ -13,6 +13,7 @@ from fpmodel.solvers.terms import ERRORS, TERMS
 PAGE = Path(__file__).parents[1] / "reference.md"
 GROUPS = {
     "Rounding": "fl Arithmetic Format array Array Scalar",
+    "Block formats": "quantize Quantized",
     "Rounded linear algebra": "solve lu LU cholesky inv solve_triangular matmul backward_error BackwardError",
     "Least squares": "lstsq qr QR",
     "Comparing": "compare Comparison Bound Perturbed Expected Solution Method check Check",

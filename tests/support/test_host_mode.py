@@ -33,6 +33,7 @@ CALLS = {
     "fl": lambda: [fp.fl(x, name) for x in (0.1, SINGLE, SUBNORMAL, LONG, Fraction(1, 3)) for name in ("fp16", 40, 53)],
     "Arithmetic": lambda: [fp.Arithmetic(p).div(SUBNORMAL, 3) for p in (30, 53, 80)],
     "Format": lambda: (fp.Format(53).smallest, fp.Format.from_u(5e-324), fp.Format(1060).u),
+    "quantize": lambda: [fp.quantize(x, "nvfp4", rounding="up") for x in (A, SINGLE[:1], SUBNORMAL, LONG)],
     "matmul": lambda: [fp.matmul(TINY, TINY, "fp32"), fp.matmul(A, A, fp.Arithmetic("fp16", "up")), fp.fl(0.1, 11)],
     "lu": lambda: (fp.lu(A, "fp16").U, fp.lu(A, "fp64").solve(SUBNORMAL), fp.lu(np.diag(SUBNORMAL[:3]), 60).U),
     "cholesky": lambda: fp.cholesky(DEFINITE, "fp64"),

@@ -29,7 +29,7 @@ class MixedDomain(Domain):
     def __init__(self, fl: Arithmetic, lines: dict[Selection, Arithmetic], sums: Sums) -> None:
         self._default, self._chosen = RoundedDomain(fl, sums, sealed=True), Chosen(list(lines))
         self._domains = {chosen: RoundedDomain(own, sums, sealed=True) for chosen, own in lines.items()}
-        self.name, self.format, self.sums = self._default.name, fl.format, sums
+        self.name, self.fl, self.format, self.sums = self._default.name, fl, fl.format, sums
         self.compiled = all(domain.compiled for domain in (self._default, *self._domains.values()))
 
     def _now(self) -> RoundedDomain:

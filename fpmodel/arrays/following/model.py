@@ -52,7 +52,7 @@ def _unshared(x: Any) -> Any:
 class ModelDomain(ExactDomain):
     def __init__(self, fl: Arithmetic, selections: list[Selection], sums: Sums) -> None:
         super().__init__(fl.format, sums)
-        self._fl, self._chosen, self._lines = fl, Chosen(selections), list[_Line]()
+        self.fl, self._chosen, self._lines = fl, Chosen(selections), list[_Line]()
 
     def scalar(self, operation: str, *operands: Any) -> Any:
         return self._kept(super().scalar(operation, *operands))
@@ -108,7 +108,7 @@ class ModelDomain(ExactDomain):
         for x in found_in([returned, *bound.values()]):
             self._renew(x)
         self._lines.pop()
-        rounding = next_rounding(self._fl)
+        rounding = next_rounding(self.fl)
         fl, alive = rounding.interpreted(), [x for x in (result() for result in line.results) if x is not None]
         try:
             for k, x in enumerate(alive):
