@@ -84,8 +84,7 @@ def quantized(x: Any, format: BlockFormat, axis: Any, rule: Any, rounding: Any, 
     # Rounding to odd keeps a number on its side of every shorter one, and so changes no scale.
     floats = Rounding(NAMED["fp64"], "odd").apply("convert", data) if data.dtype == object else data
     blocks = _Blocks(floats, axis, format.size)
-    with np.errstate(all="ignore"):
-        scales, array_scale = _scales(blocks.maxima(), format, fits)
+    scales, array_scale = _scales(blocks.maxima(), format, fits)
     whole = scales if array_scale == 1 else scales * array_scale  # exact: it has at most 28 bits
     if data.dtype != object:
         values, codes = blocks.rounded(whole, next_rounding(fl))

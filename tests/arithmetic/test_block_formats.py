@@ -202,13 +202,14 @@ def test_an_entry_draws_by_its_index_in_c_order(name, rounding):
 
 @pytest.mark.parametrize("name", ["mxfp4", "nvfp4"])
 def test_a_random_threshold_meets_the_exact_quotient(name):
-    """Each entry is the float next to its own threshold between the elements 4 and 6."""
-    x = np.full(400, 6 * 448 * 0.7123456 if name == "nvfp4" else 6.0)
-    scale, key = Fraction(spread(fp.quantize(x, name), name)[0]), next_rounding(dividing(name, "stochastic", 8)).key
-    thresholds = {i: (4 + Fraction(2 * draws.uniform(key, i), 2**52)) * scale for i in range(400) if i % 16}
+    """Each entry is the float next to its own threshold between the elements 4 and 6, but for a few that saturate."""
+    x = np.full(400, 6 * 428 * 0.7123456 if name == "nvfp4" else 7.9)
+    x[0] *= 448 / 428 if name == "nvfp4" else 1
+    scales, key = spread(fp.quantize(x, name), name), next_rounding(dividing(name, "stochastic", 8)).key
+    thresholds = {i: (4 + Fraction(draws.uniform(key, i), 2**51)) * Fraction(scales[i]) for i in range(400) if i % 16}
     x[list(thresholds)] = list(thresholds.values())
-    found = fp.quantize(x, name, rounding="stochastic", seed=8).elements[list(thresholds)]
-    assert found.tolist() == [6 if Fraction(x[i]) > t else 4 for i, t in thresholds.items()] and set(found) == {4, 6}
+    found = fp.quantize(x, name, rounding="stochastic", seed=8).elements
+    assert found.tolist() == [6 if Fraction(x[i]) > thresholds.get(i, 0) else 4 for i in range(400)] and 4 in found
 
 
 @pytest.mark.parametrize(("rounding", "chance"), [("stochastic", 0.2), ("stochastic_equal", 0.5)])

@@ -127,3 +127,8 @@ def test_a_diagnosis_is_refused_even_if_the_code_catches_that(exact):
 
     with pytest.raises(fp.InputError, match=rf"(?s)line {f.__code__.co_firstlineno + 2}: fp.quantize cannot .* fp.run"):
         fp.diagnose(f, X[0], "fp16", exact=exact)
+
+
+def test_a_condition_number_is_refused():
+    with pytest.raises(fp.InputError, match="cannot be analysed by derivatives"):
+        fp.Algorithm(two_lines, np.positive).kappa(X[0])
