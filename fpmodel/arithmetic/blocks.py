@@ -52,7 +52,12 @@ class Quantized:
         from fpmodel_kernels.rounding.blocks import CODE_SHIFT
 
         assert self._codes is not None
-        return np.left_shift(self._codes, CODE_SHIFT, dtype=np.uint64).view(np.float64)
+        codes, bits = self._codes.reshape(-1), np.empty(self._codes.size, np.uint64)
+        run_all(
+            functools.partial(np.left_shift, codes[start:stop], CODE_SHIFT, out=bits[start:stop], dtype=np.uint64)
+            for start, stop in shares(codes.size, _LEAST_SHARE)
+        )
+        return bits.view(np.float64).reshape(self._codes.shape)
 
 
 def with_elements(values: Any, elements: Any, scales: Any, array_scale: Any, seed: int | None) -> Quantized:
