@@ -57,7 +57,7 @@ def test_each_spelling_of_a_product(product):
 
 @pytest.mark.parametrize("function", [np.outer, lambda a, b: np.einsum("i,j", a, b), lambda a, b: (a * b).sum()])
 def test_what_is_no_matrix_product_stays_off_the_unit_and_that_is_said(function):
-    with pytest.warns(UserWarning, match="The unit took no part"):
+    with pytest.warns(RuntimeWarning, match="The unit took no part"):
         found = fp.run(function, (X[0], W[0]), "fp32", unit=H100)
     assert np.array_equal(found, fp.run(function, (X[0], W[0]), "fp32"))
     assert "The unit took no part" in " ".join(fp.diagnose(function, (X[0, :3], W[0, :3]), "fp32", unit=H100).warnings)
