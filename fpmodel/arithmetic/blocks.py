@@ -28,14 +28,14 @@ _MOST_COLUMNS = 2**12  # So many scales stay in the cache while the rows of thei
 
 @dataclass(frozen=True, eq=False)
 class Quantized:
-    """Numbers in a block format. Each value is exactly its element, times its block's scale, times `array_scale`.
+    """Numbers in a block format. Each value is exactly its element times its block's scale.
 
     The arrays are float64, and share no memory. For an `Array`, as in a run, they are rounded to its arithmetic.
 
     Attributes:
         values: The numbers that the blocks stand for, in the shape of x.
         scales: One for each block, in the shape of x with the axis cut to the number of blocks. They are powers of two
-            in the MX formats, and numbers of e4m3 in nvfp4, without `array_scale`.
+            in the MX formats, and in nvfp4 numbers of e4m3 times `array_scale`.
         array_scale: The fp32 scale of the whole array in nvfp4, and 1 in the MX formats.
         seed: The seed, whether given or drawn, with which a stochastic rounding can be repeated.
     """
@@ -90,11 +90,10 @@ def quantized(x: Any, format: BlockFormat, axis: Any, rule: Any, rounding: Any, 
     floats = Rounding(NAMED["fp64"], "odd").apply("convert", data) if data.dtype == object else data
     blocks = _Blocks(floats, axis, format.size)
     scales, array_scale = _scales(blocks.maxima(), format, fits)
-    whole = scales if array_scale == 1 else scales * array_scale  # exact: it has at most 28 bits
     if data.dtype != object:
-        values, codes = blocks.rounded(whole, next_rounding(fl))
+        values, codes = blocks.rounded(scales, next_rounding(fl))
         return Quantized(values, scales, array_scale, fl.seed, codes)
-    each_scale = whole.take(np.arange(data.shape[axis]) // format.size, axis)
+    each_scale = scales.take(np.arange(data.shape[axis]) // format.size, axis)
     elements = next_rounding(fl).apply("div", data, each_scale)
     return with_elements(elements * each_scale, elements, scales, array_scale, fl.seed)
 
@@ -129,10 +128,10 @@ def _scales(maxima: Floats, format: BlockFormat, fits: bool) -> tuple[Floats, fl
         if format.array_scale is not None:
             reach = NAMED[format.scales].largest * elements.largest
             # As an object it is divided in integers, and no kernel is compiled for one number.
-            array_scale = _quotients(np.array([float(maxima.max(initial=0))], object), reach, format.array_scale, fits)[
-                0
-            ]
+            largest = np.array([float(maxima.max(initial=0))], object)
+            [array_scale] = _quotients(largest, reach, format.array_scale, fits)
         scales = _quotients(maxima, elements.largest * array_scale, format.scales, fits)
+        scales *= array_scale  # exactly, in at most 28 bits
     scales[is_lost] = math.nan
     return scales, np.float64(array_scale)
 

@@ -37,7 +37,7 @@ def check(x, name, axis=-1, rule="floor", rounding="nearest", exact=None):
 
 def spread(q, name, axis=-1):
     """The whole scale of each entry."""
-    return np.take(q.scales, np.arange(q.values.shape[axis]) // block_size(name), axis) * q.array_scale
+    return np.take(q.scales, np.arange(q.values.shape[axis]) // block_size(name), axis)
 
 
 def around(points):

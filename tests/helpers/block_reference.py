@@ -77,7 +77,7 @@ def quantize(x, name, axis=-1, rule="floor", rounding="nearest"):
             element = pick(ELEMENTS[name], abs(Fraction(entry)) / (scale * s), rounding, negative)
             sign = -1.0 if negative else 1.0
             values[*row, i], elements[*row, i] = sign * float(element * scale * s), sign * float(element)
-    return *(np.moveaxis(part, -1, axis) for part in (values, elements, scales)), float(s)
+    return *(np.moveaxis(part, -1, axis) for part in (values, elements, scales * float(s))), float(s)
 
 
 def parts(q):
