@@ -1,4 +1,4 @@
-"""The figures of the manual, but for those of docs/study.md and docs/least-squares.md."""
+"""The figures of the manual, but for those of study.md, least-squares.md and matrix-units.md."""
 
 import subprocess
 import sys

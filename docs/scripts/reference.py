@@ -13,7 +13,7 @@ from fpmodel.solvers.terms import ERRORS, TERMS
 PAGE = Path(__file__).parents[1] / "reference.md"
 GROUPS = {
     "Rounding": "fl Arithmetic Format array Array Scalar",
-    "Block formats": "quantize Quantized",
+    "Matrix units and block formats": "MatrixUnit quantize Quantized",
     "Rounded linear algebra": "solve lu LU cholesky inv solve_triangular matmul backward_error BackwardError",
     "Least squares": "lstsq qr QR",
     "Comparing": "compare Comparison Bound Perturbed Expected Solution Method check Check",
@@ -24,7 +24,7 @@ GROUPS = {
     "Errors": "InputError Breakdown RangeOverflow ZeroPivot SingularMatrix NotSymmetric NotPositiveDefinite "
     "LostDefiniteness LostRank RankDeficient",
 }
-MADE_BY_USERS = (fp.Arithmetic, fp.Format, fp.Algorithm)
+MADE_BY_USERS = (fp.Arithmetic, fp.Format, fp.Algorithm, fp.MatrixUnit)
 LIKE_NUMPY = (fp.Array, fp.Scalar)  # Their methods are those of NumPy's arrays.
 SECTION = re.compile(r"^(Args|Attributes|Returns|Raises):\n((?:    .*\n?)+)", re.MULTILINE)
 COLUMNS = {"Args": "argument", "Attributes": "attribute", "Raises": "raises"}
