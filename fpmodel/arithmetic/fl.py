@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import secrets
+from collections.abc import Collection
 from typing import Any, TypeAlias, cast
 
 import numpy as np
@@ -12,7 +13,7 @@ from fpmodel_kernels.rounding import draws
 
 from ..support import ratio
 from ..support.conversion import Data, NumbersLike, as_array, as_data, each, is_complex, parts, published
-from ..support.errors import InputError, InputTypeError, choice, flag, integer
+from ..support.errors import InputError, InputTypeError, choice, flag, integer, written
 from ..support.forks import Lock
 from ..support.host_mode import in_default_mode, methods_in_default_mode
 from ..support.ratio import Ratio
@@ -29,8 +30,8 @@ class Arithmetic:
 
     Operands are taken as given, whether or not the format holds them, and the exact result is rounded once. They
     broadcast as in NumPy, and every method takes `out` as `fl` does. Results are float64, or mpmath numbers if float64
-    does not hold the format. Zeros keep their sign (mpmath has only one), NaN stays NaN, and infinity follows the
-    format's overflow policy.
+    does not hold the format. Zeros keep their sign if the format has two (mpmath has only one), NaN stays NaN, and
+    infinity follows the format's overflow policy.
 
     Args:
         format: A name such as "fp16", a number of bits, a NumPy dtype or a `Format`.
@@ -39,14 +40,26 @@ class Arithmetic:
         seed: For stochastic rounding, which draws from one stream that each call advances. Without a seed, one is drawn
             and kept in `seed`.
         fused: Linear algebra rounds c - a·b once, as a fused multiply-add does.
+        random_bits: For "stochastic": add only so many random bits, 1 to 52, below the last place, and truncate. A
+            discarded fraction f then goes away from zero with the probability ⌊f·2^r⌋/2^r, so that there is a bias
+            toward zero, of less than 2^-r last places.
 
     >>> fl = fp.Arithmetic("fp16")
     >>> print(fl(0.1), fl.add(2048, 1))
     0.0999755859375 2048.0
     """
 
+    # The default stays with the class. Pickles rely on that, and so do the fingerprints in stored sweeps.
+    _random_bits: int | None = None
+
     def __init__(
-        self, format: FormatLike, rounding: RoundingName = "nearest", seed: int | None = None, fused: bool = False
+        self,
+        format: FormatLike,
+        rounding: RoundingName = "nearest",
+        seed: int | None = None,
+        fused: bool = False,
+        *,
+        random_bits: int | None = None,
     ) -> None:
         self._format = Format.of(format)
         self._rounding = cast(RoundingName, choice("rounding", rounding, MODES))
@@ -55,6 +68,8 @@ class Arithmetic:
             seed = secrets.randbits(48)
         self._seed = None if seed is None else integer("The seed", seed, least=0)
         self._calls = 0
+        if random_bits is not None:
+            self._random_bits = checked_random_bits(random_bits, [self._rounding])
 
     @property
     def format(self) -> Format:
@@ -73,13 +88,18 @@ class Arithmetic:
         return self._fused
 
     @property
+    def random_bits(self) -> int | None:
+        return self._random_bits
+
+    @property
     def u(self) -> Any:
         """The unit roundoff: 2^-p to nearest, and 2^(1-p) otherwise."""
         return ratio.to_number(Ratio(1, 1, (not MODES[self._rounding].nearest) - self._format.precision))
 
     def __repr__(self) -> str:
         format = self._format.name if self._format.name.isalnum() else self._format
-        return f"Arithmetic({format!r}, rounding={self._rounding!r}, seed={self._seed}, fused={self._fused})"
+        few = f", random_bits={self._random_bits}" * (self._random_bits is not None)
+        return f"Arithmetic({format!r}, rounding={self._rounding!r}, seed={self._seed}, fused={self._fused}{few})"
 
     def __call__(self, x: NumbersLike, out: NDArray[Any] | None = None) -> Any:
         """`x` rounded to the format. The parts of a complex number are rounded separately."""
@@ -151,6 +171,23 @@ class Arithmetic:
 ArithmeticLike: TypeAlias = FormatLike | Arithmetic
 
 
+def checked_random_bits(given: Any, roundings: Collection[str]) -> int:
+    bits = integer("The number of random bits", given, least=1)
+    if bits > draws.BITS:
+        raise InputError(f"The number of random bits must be at most the {draws.BITS} of a draw, not {written(bits)}.")
+    if "stochastic" not in roundings:
+        raise InputError(
+            f"Random bits belong to the rounding 'stochastic', and not to {' or '.join(map(repr, roundings))}. "
+            "Choose that rounding, or leave them out."
+        )
+    return bits
+
+
+def rounding_name(rounding: str, random_bits: int | None) -> str:
+    """Such as "stochastic with 3 random bits"."""
+    return f"{rounding} with {random_bits} random bit{'s' * (random_bits > 1)}" if random_bits else rounding
+
+
 def _deliver(result: Data, out: Any) -> Any:
     if out is None:
         return result if result.ndim else result[()]
@@ -169,19 +206,19 @@ def next_rounding(fl: Arithmetic, trap: bool = False) -> Rounding:
     key = 0
     for shift in range(0, fl.seed.bit_length() + 1, 64):
         key = draws.scramble(draws.site(key + (fl.seed >> shift), 1))
-    return Rounding(fl.format, fl.rounding, fl.fused, trap, draws.scramble(draws.site(key, call)) >> 1)
+    return Rounding(fl.format, fl.rounding, fl.fused, trap, draws.scramble(draws.site(key, call)) >> 1, fl.random_bits)
 
 
 def replay(fl: Arithmetic, format: Format | None = None) -> Arithmetic:
     """An arithmetic that will make the draws that fl is about to make, perhaps in another format."""
-    twin = Arithmetic(format or fl.format, fl.rounding, fl.seed, fl.fused)
+    twin = Arithmetic(format or fl.format, fl.rounding, fl.seed, fl.fused, random_bits=fl.random_bits)
     twin._calls = fl._calls
     return twin
 
 
 def restarted(fl: Arithmetic) -> Arithmetic:
     """The same arithmetic at the start of its random stream."""
-    return Arithmetic(fl.format, fl.rounding, fl.seed, fl.fused)
+    return Arithmetic(fl.format, fl.rounding, fl.seed, fl.fused, random_bits=fl.random_bits)
 
 
 def as_arithmetic(spec: Any) -> Arithmetic:
@@ -195,6 +232,8 @@ def fl(
     rounding: RoundingName = "nearest",
     seed: int | None = None,
     out: NDArray[Any] | None = None,
+    *,
+    random_bits: int | None = None,
 ) -> Any:
     """Round numbers to a format.
 
@@ -206,6 +245,7 @@ def fl(
         rounding: One of the roundings of `Arithmetic`.
         seed: For stochastic rounding.
         out: An array of the result's shape and dtype, to receive it.
+        random_bits: For "stochastic": how many random bits are added before truncating, as in `Arithmetic`.
 
     Returns:
         A number or an array of the shape of x: float64, or mpmath numbers if float64 does not hold the format.
@@ -214,9 +254,11 @@ def fl(
     [0.0999755859375, 65504.0]
     """
     if not isinstance(format, Arithmetic):
-        return Arithmetic(format, rounding, seed)(x, out)
+        return Arithmetic(format, rounding, seed, random_bits=random_bits)(x, out)
     if rounding not in ("nearest", format.rounding) or seed is not None:
         raise InputError("An Arithmetic has its own rounding and seed, so they cannot be given again.")
+    if random_bits is not None:
+        raise InputError("An Arithmetic has its own random bits. Give random_bits where it is made.")
     return format(x, out)
 
 

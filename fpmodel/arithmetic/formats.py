@@ -26,7 +26,8 @@ class Format:
     With no range given, that of binary64 applies. With one end given, the other follows from IEEE's emin = 1 - emax.
 
     Args:
-        precision: The bits of m, at least 2. The hidden bit counts, so fp16 has 11.
+        precision: The bits of m. The hidden bit counts, so fp16 has 11. It is at least 2, or 1 if a range is given. The
+            numbers of 1 bit are powers of two, and are odd and even in turn, from 2^emin, which is odd.
         emin: The exponent of the smallest normal number.
         emax: The exponent of the largest number.
         subnormals: What becomes of a magnitude below 2^emin. True is gradual underflow. False rounds it to 0 or 2^emin.
@@ -34,8 +35,10 @@ class Format:
             still below 2^emin.
         overflow: What stands in for an infinity, whether from overflow, from division by zero or in the input: infinity
             itself ("inf"), the largest number ("saturate") or NaN ("nan").
-        top_is_nan: The code of what would be the largest number means NaN, as in OCP's e4m3, so that the format ends
-            one number sooner.
+        top_is_nan: The code of what would be the largest number means something else, so that the format ends one
+            number sooner. It means NaN in OCP's e4m3, and infinity in P3109's formats: `overflow` says which.
+        negative_zero: Whether there is a -0. If not, as in the fnuz formats and P3109's, every zero is +0, as an
+            operand and as a result.
     """
 
     precision: int
@@ -45,6 +48,7 @@ class Format:
     overflow: OverflowPolicy
     _: KW_ONLY
     top_is_nan: bool
+    negative_zero: bool = True
     _name: str = field(default="", init=False, compare=False, repr=False)
 
     def __init__(
@@ -56,7 +60,9 @@ class Format:
         overflow: OverflowPolicy = "inf",
         *,
         top_is_nan: bool = False,
+        negative_zero: bool = True,
     ) -> None:
+        fewest = 2 if emin is None and emax is None else 1
         if emax is None:
             emax = 1023 if emin is None else 1 - integer("emin", emin)
         emax = integer("emax", emax)
@@ -64,13 +70,23 @@ class Format:
         if emin > emax:
             raise InputError(f"The exponent range is empty: emin = {emin} is above emax = {emax}.")
         vars(self).update(
-            precision=integer("The precision (in bits, with the hidden bit)", precision, least=2),
+            precision=integer("The precision (in bits, with the hidden bit)", precision, least=fewest),
             emin=emin,
             emax=emax,
             subnormals=_subnormals(subnormals),
             overflow=choice("overflow policy", overflow, get_args(OverflowPolicy)),
             top_is_nan=flag("top_is_nan", top_is_nan),
         )
+        if self.precision == 1 and self.top_is_nan:
+            raise InputError("With a precision of 1, top_is_nan would take away all of the top binade. Lower emax.")
+        # The default stays with the class. Pickles rely on that, and so do the fingerprints in stored sweeps.
+        if not flag("negative_zero", negative_zero):
+            vars(self)["negative_zero"] = False
+
+    def __repr__(self) -> str:
+        names = ["precision", "emin", "emax", "subnormals", "overflow", "top_is_nan"]
+        names += ["negative_zero"] * (not self.negative_zero)
+        return f"{type(self).__qualname__}({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
 
     @classmethod
     def of(cls, spec: FormatLike, **changes: int | str) -> Format:
@@ -106,6 +122,7 @@ class Format:
             "no subnormals" * (not self.subnormals),
             "subnormals flushed" * (self.subnormals == "flush"),
             f"overflow: {self.overflow}" * (self.overflow != "inf"),
+            "no negative zero" * (not self.negative_zero),
         ]
         details = ", ".join(filter(None, traits))
         return f"{self.precision} bits" + f" ({details})" * bool(details)
@@ -155,6 +172,20 @@ def fits_binary64(format: Format) -> bool:
     return format.precision <= 53 and format.emax <= 1023 and format.emin - format.precision + 1 >= -1074
 
 
+def with_wide_range(format: Format, far: int | None = None) -> Format:
+    """A format that rounds alike within the range of this one, and has that of binary64, or the exponents ±far."""
+    emin, emax = (-1022, 1023) if far is None else (-far, far)
+    if format.precision == 1:  # The same numbers must be even.
+        emin += (format.emin - emin) % 2
+    return Format(format.precision, emin, emax, negative_zero=format.negative_zero)
+
+
+def _p3109(precision: int) -> Format:
+    """The signed format of 8 bits with infinities, which take the top code. With 1 bit, that is a whole binade."""
+    bias = 2 ** (7 - precision)
+    return Format(precision, 1 - bias, bias - 1 - (precision == 1), top_is_nan=precision > 1, negative_zero=False)
+
+
 NAMED = {
     "fp128": Format(113, -16382, 16383),
     "fp64": Format(53, -1022, 1023),
@@ -169,6 +200,10 @@ NAMED = {
     "e2m1": Format(2, 0, 2, overflow="saturate"),
     "q43": Format(4, -6, 7),
     "q52": Format(3, -14, 15),
+    "e4m3fnuz": Format(4, -7, 7, overflow="nan", negative_zero=False),
+    "e5m2fnuz": Format(3, -15, 15, overflow="nan", negative_zero=False),
+    "e4m3b11fnuz": Format(4, -10, 4, overflow="nan", negative_zero=False),
+    **{f"binary8p{precision}": _p3109(precision) for precision in range(1, 8)},
 }
 for _name, _format in NAMED.items():
     vars(_format)["_name"] = _name
@@ -188,9 +223,15 @@ ALIASES = {
     "e2m1": ("float4_e2m1fn",),
     "q43": ("float8_e4m3",),
     "q52": (),
+    **{name: (f"float8_{name}",) for name in NAMED if name.endswith("fnuz")},
+    **{name: () for name in NAMED if name.startswith("binary8p")},
 }
 _BY_NAME = NAMED | {alias: NAMED[name] for name, aliases in ALIASES.items() for alias in aliases}
-_FAMILIES = {"8": ("e4m3", "e5m2", "q43", "q52"), "6": ("e3m2", "e2m3"), "4": ("e2m1",)}  # by the bits that are stored
+_FAMILIES = {  # by the bits that are stored
+    "8": ("e4m3", "e5m2", "q43", "q52", "e4m3fnuz", "e5m2fnuz", "e4m3b11fnuz"),
+    "6": ("e3m2", "e2m3"),
+    "4": ("e2m1",),
+}
 
 
 def _look_up(spec: Any) -> Format:
@@ -226,6 +267,7 @@ def _by_name(name: str) -> Format:
         names = ", ".join(
             f"{name} (precision {NAMED[name].precision}, largest {NAMED[name].largest:g})" for name in family
         )
+        names += ", or P3109's binary8p1 to binary8p7, which end in their precision" * (family is _FAMILIES["8"])
         raise InputError(f"{name!r} says how many bits are stored, but not which format is meant. Choose from {names}.")
     if text not in _BY_NAME:
         raise unknown("format", name, _BY_NAME, ", ".join(NAMED) + ", or give a number of bits")

@@ -21,40 +21,69 @@ class InterpretedRounder:
     With `trap`, every overflow gives an infinity, whatever the format and the rounding would make of it.
     """
 
-    def __init__(self, format: Format, rounding: str, fused: bool = False, trap: bool = False, key: int = 0) -> None:
+    random_bits: int | None = None  # as in `Arithmetic`, the default stays with the class
+
+    def __init__(
+        self,
+        format: Format,
+        rounding: str,
+        fused: bool = False,
+        trap: bool = False,
+        key: int = 0,
+        random_bits: int | None = None,
+    ) -> None:
         self.format, self.rounding, self.fused, self.key = format, rounding, fused, key
+        if random_bits:
+            self.random_bits = random_bits
         self._mode, self._least = MODES[rounding], least_exponent(format)
-        self._is_plain = rounding == "nearest" and not fused
+        self._is_plain = rounding == "nearest" and not fused and format.precision > 1
         self._largest = Ratio(2**format.precision - 1 - format.top_is_nan, 1, format.emax - format.precision + 1)
         stand_ins: dict[str, ExactNumber] = {"inf": math.inf, "saturate": self._largest, "nan": math.nan}
         self.infinity = stand_ins["inf" if trap else format.overflow]
         clamps = self._mode.clamps_positive, self._mode.clamps_negative
         self.beyond = [self._largest if clamp and not trap else self.infinity for clamp in clamps]
 
+    @property
+    def boundary_bits(self) -> int:
+        """Every rounding boundary is a number of so many bits; that of a whole draw is met too seldom to count."""
+        return self.format.precision + (self.random_bits or 1)
+
+    def _zero(self, negative: bool) -> float:
+        return -0.0 if negative and self.format.negative_zero else 0.0
+
     def convert(self, draw: int, x: ExactNumber) -> ExactNumber:
         x = regular(x)
         if not isinstance(x, Ratio):
+            if x == 0:
+                return self._zero(ratio.is_negative(x))
             return x if not math.isinf(x) else self.infinity if x > 0 else -self.infinity
         negative, exponent = x.n < 0, x.exponent()
         last = self._least if exponent < self.format.emin else exponent - self.format.precision + 1
         n, d = x.scaled(-min(last, exponent + _GUARD))  # What lies further below the last place is just "tiny".
         count, remainder = divmod(abs(n), d)
-        if remainder and self._goes_up(draw, negative, count, remainder, d):
+        # With one bit, the last bit of a number's code is that of its exponent, and 2^emin has the code 1.
+        code = 0 if self.format.precision == 1 and (last - self.format.emin) & 1 else count
+        if remainder and self._goes_up(draw, negative, code, remainder, d):
             count += 1
         if exponent < self.format.emin and self.format.subnormals == "flush" and count < 1 << self.format.precision:
             count = 0
-        result: ExactNumber = Ratio(count, 1, last) if count else 0.0
+        if not count:
+            return self._zero(negative)
+        result: ExactNumber = Ratio(count, 1, last)
         if max(exponent, last) >= self.format.emax - 1 and ratio.order(result, self._largest) > 0:
             result = self.beyond[negative]
         return -result if negative else result
 
-    def _goes_up(self, draw: int, negative: bool, count: int, n: int, d: int) -> bool:
-        """Does the magnitude count + n/d become count + 1?"""
+    def _goes_up(self, draw: int, negative: bool, code: int, n: int, d: int) -> bool:
+        """Does a magnitude go up that lies n/d of a last place above a number with the parity of `code`?"""
         mode = self._mode
+        if bits := self.random_bits:  # Small draws go up, so the bits that are added are the complement.
+            added = (1 << bits) - 1 - (draw >> draws.BITS - bits)
+            return (n << bits) // d + added >= 1 << bits
         if mode.stochastic:
             return draw < 2**51 if self.rounding == "stochastic_equal" else n << 52 > draw * d
         excess = 2 * n - int(2 * (mode.threshold_negative if negative else mode.threshold_positive)) * d
-        bar = mode.bar_odd if count & 1 else mode.bar_even
+        bar = mode.bar_odd if code & 1 else mode.bar_even
         return bar <= 0 and (excess > 0 or (excess == 0 and bar < 0))
 
     def add(self, draw: int, a: ExactNumber, b: ExactNumber) -> ExactNumber:
@@ -71,7 +100,7 @@ class InterpretedRounder:
         result = ratio.total(a, b)
         if result == 0:
             signs = ratio.is_negative(a), ratio.is_negative(b)
-            return -0.0 if (any(signs) if self.rounding == "down" else all(signs)) else 0.0
+            return self._zero(any(signs) if self.rounding == "down" else all(signs))
         return self.convert(draw, result)
 
     def sub(self, draw: int, a: ExactNumber, b: ExactNumber) -> ExactNumber:
@@ -87,7 +116,7 @@ class InterpretedRounder:
         b = regular(b)
         if isinstance(b, Ratio):
             return self.mul(draw, a, Ratio(-b.d if b.n < 0 else b.d, abs(b.n), -b.e))
-        return self.mul(draw, a, math.copysign(math.inf, b) if b == 0 else 1 / b)
+        return self.mul(draw, a, math.copysign(math.inf, self._zero(ratio.is_negative(b))) if b == 0 else 1 / b)
 
     def sqrt(self, draw: int, a: ExactNumber) -> ExactNumber:
         a = regular(a)

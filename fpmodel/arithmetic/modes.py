@@ -43,3 +43,5 @@ MODES: dict[str, Mode] = {
     "stochastic": Mode(math.nan, math.nan),
     "stochastic_equal": Mode(math.nan, math.nan),
 }
+# With few random bits, a fraction that just reaches the threshold goes up, as a carry does.
+FEW_BITS = Mode(math.nan, math.nan, _TIE_TOO, _TIE_TOO)

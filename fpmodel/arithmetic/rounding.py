@@ -13,7 +13,7 @@ from ..support.conversion import Data, each
 from ..support.threads import run_all, shares
 from .formats import NAMED, Format, fits_binary64, least_exponent
 from .interpreted import InterpretedRounder
-from .modes import MODES
+from .modes import FEW_BITS, MODES
 
 _LEAST_SHARE = 2**17  # So many entries are rounded in the time that a thread takes to wake.
 _SETS_ROUNDING = platform.machine().lower() in ("x86_64", "amd64")  # where the kernels' use of it is tested
@@ -27,6 +27,7 @@ class Rounding(NamedTuple):
     fused: bool = False
     trap: bool = False
     key: int = 0
+    random_bits: int | None = None
 
     def interpreted(self) -> InterpretedRounder:
         return InterpretedRounder(*self)
@@ -35,7 +36,7 @@ class Rounding(NamedTuple):
         """The `fl` of the linear algebra kernels, whose operands are all numbers of the format."""
         if not fits_binary64(self.format):
             return self.interpreted()
-        compiled = _compiled(*self[:-1])
+        compiled = self._compiled()
         return compiled.closed(*compiled.fields, self.key)
 
     def apply(
@@ -57,11 +58,15 @@ class Rounding(NamedTuple):
         if out is None or not (out.flags.c_contiguous and out.flags.aligned) or _overlaps(out, operands):
             out = np.empty(shape)
         fl, code, flat = self._elementwise(operation, closed), elementwise.OPERATIONS[operation], out.reshape(-1)
-        inputs = [_flattened(x, shape) for x in operands]
+        inputs, has_one_zero = [_flattened(x, shape) for x in operands], not self.format.negative_zero
+        if has_one_zero and operation == "div":
+            inputs[1] = without_negative_zero(inputs[1])
 
         def run(start: int, stop: int) -> None:
             a, b, c = ([x if len(x) == 1 else x[start:stop] for x in inputs] * 3)[:3]
             elementwise.apply(fl, code, a, b, c, flat[start:stop], first + start)
+            if has_one_zero:
+                without_negative_zero(flat[start:stop], out=flat[start:stop])
 
         if flat.size <= 2 * _LEAST_SHARE:
             run(0, flat.size)
@@ -79,16 +84,27 @@ class Rounding(NamedTuple):
             from fpmodel_kernels.rounding import elementwise
 
             elementwise.scan(self._elementwise(operation, closed=True), elementwise.OPERATIONS[operation], out, out)
+            if not self.format.negative_zero:
+                without_negative_zero(out, out=out)
         return out
 
+    def _compiled(self) -> "_Compiled":
+        return _compiled(self.format, self.mode, self.fused, self.trap, self.random_bits)
+
     def _elementwise(self, operation: str, closed: bool) -> Any:
-        compiled = _compiled(*self[:-1])
+        compiled = self._compiled()
         kind = compiled.open
         if operation == "convert":
             kind = compiled.convert
         elif closed and issubclass(compiled.closed, rounders.Narrow):
             kind = rounders.Shallow if issubclass(compiled.closed, rounders.Shallow) else rounders.Narrow
         return kind(*compiled.fields, self.key)
+
+
+def without_negative_zero(x: Data, out: Data | None = None) -> Data:
+    """Floats with +0 in place of -0."""
+    with np.errstate(invalid="ignore"):  # A NaN may be a signalling one.
+        return np.asarray(np.add(x, 0.0, out=out))
 
 
 def _flattened(x: Data, shape: tuple[int, ...]) -> Data:
@@ -111,17 +127,19 @@ class _Compiled(NamedTuple):
 
 
 @functools.lru_cache(1024)
-def _compiled(format: Format, mode: str, fused: bool, trap: bool) -> _Compiled:
-    scalar, rule = InterpretedRounder(format, mode, trap=trap), MODES[mode]
+def _compiled(format: Format, mode: str, fused: bool, trap: bool, random_bits: int | None) -> _Compiled:
+    scalar, rule = InterpretedRounder(format, mode, trap=trap), FEW_BITS if random_bits else MODES[mode]
     exponents, flushes = (format.emin, format.emax, least_exponent(format)), format.subnormals == "flush"
     lower = 2.0**format.precision * flushes, _vanishing(format), _small(format)
     limits = map(float, (*lower, format.largest, *scalar.beyond, scalar.infinity))
-    fields = (format.precision, *exponents, *limits, *rule[:4], mode == "down", mode == "stochastic_equal")
+    traits = mode == "down", mode == "stochastic_equal", random_bits or 0, format.negative_zero
+    fields = (format.precision, *exponents, *limits, *rule[:4], *traits)
     if mode == "nearest" and format == NAMED["fp64"]:
         return _Compiled(rounders.FusedDouble if fused else rounders.Double, rounders.Double, rounders.Double, fields)
     general = rounders.Stochastic if rule.stochastic else rounders.Rounder
     tuned = convert = general
     can_be_tuned = not flushes or (mode == "nearest" and format.precision <= 25 and format.emin > -1022)
+    can_be_tuned &= format.precision > 1 and not random_bits
     if can_be_tuned and -1022 <= format.emin <= 0 <= format.emax and format.emin < format.emax:
         tuned = _to_nearest(format, trap) if mode == "nearest" else _one_way(format, mode) or general
         if mode == "nearest":

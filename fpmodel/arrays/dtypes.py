@@ -39,6 +39,10 @@ def complex_of(domain: Domain) -> Domain:
 
 def holds(wide: Format, narrow: Format) -> bool:
     """Is every number of the second format one of the first?"""
+    if narrow.negative_zero and not wide.negative_zero:
+        return False
+    if (wide.precision, wide.emax) == (narrow.precision, narrow.emax) and wide.top_is_nan > narrow.top_is_nan:
+        return False
     return wide.precision >= narrow.precision and wide.emax >= narrow.emax and wide.emin <= narrow.emin
 
 

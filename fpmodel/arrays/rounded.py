@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 
 from fpmodel_kernels.rounding import draws
 
-from ..arithmetic.fl import Arithmetic, next_rounding
+from ..arithmetic.fl import Arithmetic, next_rounding, rounding_name
 from ..arithmetic.formats import NAMED, Format, fits_binary64
 from ..arithmetic.interpreted import InterpretedRounder
 from ..arithmetic.matrix_unit import MatrixUnit, product_on
 from ..arithmetic.modes import MODES
+from ..arithmetic.rounding import without_negative_zero
 from ..exact import correct_rounding
 from ..support import ratio
 from ..support.conversion import as_data, each, published
@@ -45,9 +46,8 @@ class RoundedDomain(Domain):
         self.fl, self.format, self._is_random = fl, fl.format, MODES[fl.rounding].stochastic
         format, sums = fl.format, self.sums
         vars(self).pop("_rounder", None)
-        traits = (
-            [fl.rounding] * (fl.rounding != "nearest") + [f"seed {fl.seed}"] * self._is_random + ["fused"] * fl.fused
-        )
+        traits = [rounding_name(fl.rounding, fl.random_bits)] * (fl.rounding != "nearest")
+        traits += [f"seed {fl.seed}"] * self._is_random + ["fused"] * fl.fused
         traits += [f"{sums.summation} sums"] * (sums.summation != "recursive")
         traits += [f"sums in {sums.accumulator.name}"] if sums.accumulator else []
         self.name, self.compiled = ", ".join([format.name, *traits]), fits_binary64(format)
@@ -55,7 +55,7 @@ class RoundedDomain(Domain):
         self._low, self._high, self._spare = math.inf, 0.0, 52 - format.precision
         self._precision, self._mode = format.precision, MODES[fl.rounding]
         self._is_harmless = fl.rounding == "nearest" and (format.precision <= 25 or format == NAMED["fp64"])
-        if self.compiled and not self._is_random:
+        if self.compiled and not self._is_random and format.precision > 1:
             self._low, self._high = 2.0 ** max(format.emin, -900), 2.0 ** min(format.emax, 900)
 
     def enter(self, x: Any) -> NDArray[Any]:
@@ -93,7 +93,7 @@ class RoundedDomain(Domain):
 
     def apply(self, operation: str, *operands: NDArray[Any]) -> NDArray[Any]:
         if operation == "neg":
-            return each(operator.neg, *operands) if operands[0].dtype == object else np.asarray(-operands[0])
+            return self._negated(*operands)
         rounding = next_rounding(self.fl, self.trap)
         if operation == "floor":
             return rounding.apply("convert", each(_floor, *operands))
@@ -102,6 +102,12 @@ class RoundedDomain(Domain):
         if operation in BASIC:
             return self._laid_out(rounding.apply(operation, *operands, closed=True), *operands)
         return self._laid_out(correct_rounding.evaluate(operation, rounding, *operands), *operands)
+
+    def _negated(self, data: NDArray[Any]) -> NDArray[Any]:
+        has_two_zeros = self.fl.format.negative_zero
+        if data.dtype == object:
+            return each(operator.neg if has_two_zeros else lambda x: x if x == 0 else -x, data)
+        return np.asarray(-data) if has_two_zeros else without_negative_zero(-data)
 
     def scalar(self, operation: str, *operands: Any) -> Any:
         if self._high:
@@ -115,7 +121,7 @@ class RoundedDomain(Domain):
                 if rounded := self._off_the_boundaries(x):
                     return rounded
             elif x == 0 and self._is_harmless:
-                return x
+                return x if self.fl.format.negative_zero else 0.0
         return self._exactly(operation, *operands)
 
     def _nearest(self, x: float) -> float:
@@ -142,7 +148,7 @@ class RoundedDomain(Domain):
 
     @cached_property
     def _rounder(self) -> Any:
-        return InterpretedRounder(self.fl.format, self.fl.rounding, trap=self.trap)
+        return InterpretedRounder(self.fl.format, self.fl.rounding, trap=self.trap, random_bits=self.fl.random_bits)
 
     def scan(self, operation: str, table: NDArray[Any]) -> NDArray[Any]:
         return next_rounding(self.fl, self.trap).scan(operation, table)
@@ -172,7 +178,7 @@ class RoundedDomain(Domain):
 
     def _in(self, format: Format) -> Arithmetic:
         seed = next_rounding(self.fl).key if self._is_random else None
-        return Arithmetic(format, self.fl.rounding, seed, self.fl.fused)
+        return Arithmetic(format, self.fl.rounding, seed, self.fl.fused, random_bits=self.fl.random_bits)
 
     def agrees_with(self, other: Domain) -> bool:
         return isinstance(other, RoundedDomain) and (self.fl.format, self.name) == (other.fl.format, other.name)

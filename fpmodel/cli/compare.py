@@ -20,6 +20,7 @@ def compare(
     format: options.FormatBesideUnit = None,
     rounding: options.Rounding = "nearest",
     seed: options.Seed = None,
+    random_bits: options.RandomBits = None,
     fused: options.Fused = False,
     method: options.Method = None,
     pivoting: options.Pivoting = "partial",
@@ -33,7 +34,10 @@ def compare(
     json: options.Json = False,
 ) -> None:
     """The backward errors of the model and of the full run, beside the paper's bounds."""
-    fl, method = Arithmetic(options.format_beside(unit, format), rounding, seed, fused), method or LU_UNLESS_TALL
+    fl, method = (
+        Arithmetic(options.format_beside(unit, format), rounding, seed, fused, random_bits=random_bits),
+        method or LU_UNLESS_TALL,
+    )
     problem = as_problem(matrix, rhs, may_be_tall=True)
     chain = details and choose_for(problem.A, method, pivoting, on_unit(unit, block)).has_chain
     c = solvers.compare(

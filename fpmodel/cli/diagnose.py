@@ -24,6 +24,7 @@ def diagnose(
     format: options.FormatBesideUnit = None,
     rounding: options.Rounding = "nearest",
     seed: options.Seed = None,
+    random_bits: options.RandomBits = None,
     search: Annotated[bool, typer.Option("--search", help="First look for a worse input, from this one.")] = False,
     bounds: Annotated[str | None, typer.Option(metavar="LOW:HIGH", help="Search only between these.")] = None,
     budget: Annotated[int | None, typer.Option(help="The most evaluations of the search.")] = None,
@@ -38,7 +39,7 @@ def diagnose(
     json: options.Json = False,
 ) -> None:
     """Find the line that makes a NumPy function unstable, and a cure."""
-    fl, found = Arithmetic(options.format_beside(unit, format), rounding, seed), None
+    fl, found = Arithmetic(options.format_beside(unit, format), rounding, seed, random_bits=random_bits), None
     if not search and (bounds or budget):
         raise InputError("--bounds and --budget belong to --search.")
     how: dict[str, Any] = {

@@ -9,7 +9,10 @@ from ..report.strict_json import to_json
 from ..support.magnitudes import show
 from . import options
 
-_FIELDS = ("precision", "emin", "emax", "u", "smallest", "smallest_normal", "largest", "subnormals", "overflow")
+_FIELDS = (
+    *("precision", "emin", "emax", "u", "smallest", "smallest_normal", "largest"),
+    *("subnormals", "overflow", "negative_zero"),
+)
 
 
 def formats(json: options.Json = False) -> None:
@@ -25,6 +28,7 @@ def formats(json: options.Json = False) -> None:
     ]
     table = Table(header, [[*row, ", ".join(ALIASES[row[0]])] for row in rows], "<>>>>><<")
     remarks = "Bits count the hidden bit. A number of bits, such as 40, is a format too, with the range of fp64."
+    remarks += " The fnuz formats and P3109's binary8p1 to binary8p7 have no negative zero."
     print(
         to_text([table, remarks, f"Roundings: {', '.join(MODES)}. u is for rounding to nearest, and else twice that."])
     )

@@ -33,6 +33,9 @@ FormatBesideUnit = Annotated[
 ]
 Rounding = Annotated[Choice, typer.Option(help=f"One of {', '.join(MODES)}.")]
 Seed = Annotated[int | None, typer.Option(help="For stochastic rounding and for the perturbations of typical.")]
+RandomBits = Annotated[
+    int | None, typer.Option(help="For stochastic rounding: add only so many random bits, and truncate.")
+]
 Fused = Annotated[bool, typer.Option("--fused", help="Round c - a·b once, as fma does.")]
 Method = Annotated[Choice, typer.Option(help=f"One of {', '.join(METHODS)}. By default lu, or qr for a tall matrix.")]
 Pivoting = Annotated[Choice, typer.Option(help=f"One of {', '.join(PIVOTINGS)}.")]

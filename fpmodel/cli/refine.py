@@ -35,6 +35,7 @@ def refine(
     tolerance: Annotated[float | None, typer.Option(help="The η that counts as converged. By default √n·u.")] = None,
     rounding: options.Rounding = "nearest",
     seed: options.Seed = None,
+    random_bits: options.RandomBits = None,
     pivoting: options.Pivoting = "partial",
     unit: options.Unit = None,
     block: options.Block = BLOCK,
@@ -43,13 +44,13 @@ def refine(
     json: options.Json = False,
 ) -> None:
     """Mixed-precision iterative refinement, step by step, with the model beside it."""
-    first = Arithmetic(options.format_beside(unit, factor, "fp16"), rounding, seed)
+    first = Arithmetic(options.format_beside(unit, factor, "fp16"), rounding, seed, random_bits=random_bits)
     made = {first.format: first}
 
     def arithmetic(name: str) -> Arithmetic:
         """One for each format, with a seed of its own."""
         own_seed = None if first.seed is None else first.seed + len(made)
-        return made.setdefault(Format.of(name), Arithmetic(name, rounding, own_seed))
+        return made.setdefault(Format.of(name), Arithmetic(name, rounding, own_seed, random_bits=random_bits))
 
     middle, high = arithmetic(working), arithmetic(residual)
     inner, applying = (None if name is None else arithmetic(name) for name in (gmres, preconditioner))

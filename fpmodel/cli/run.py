@@ -25,6 +25,7 @@ def run(
     format: options.FormatBesideUnit = None,
     rounding: options.Rounding = "nearest",
     seed: options.Seed = None,
+    random_bits: options.RandomBits = None,
     only: Annotated[list[str] | None, typer.Option(metavar="LINE", help=_ONLY)] = None,
     lines: Annotated[list[str] | None, typer.Option(metavar="LINE=FORMAT", help="Give a line its own format.")] = None,
     summation: script.Summation = "recursive",
@@ -34,12 +35,12 @@ def run(
     json: options.Json = False,
 ) -> None:
     """Run a NumPy function as it is written, in another arithmetic."""
-    fl = Arithmetic(options.format_beside(unit, format), rounding, seed)
+    fl = Arithmetic(options.format_beside(unit, format), rounding, seed, random_bits=random_bits)
     formats = {}
     for text in _each(lines):
         if not (match := re.fullmatch(r"(.+)[=:]([^=:]+)", text)):
             raise InputError(f"--lines takes a line and its format, as in 12=fp32, not {text!r}.")
-        formats[match[1]] = Arithmetic(match[2], rounding, fl.seed)
+        formats[match[1]] = Arithmetic(match[2], rounding, fl.seed, random_bits=random_bits)
     with script.loaded(function, at or []) as (chosen, x, names), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("default")
 
@@ -59,7 +60,8 @@ def run(
         )
     notes = [str(warning.message) for warning in caught]
     if json:
-        print(to_json({"result": _as_data(result), "format": fl.format, "seed": fl.seed, "warnings": notes}))
+        settings = {"format": fl.format, "seed": fl.seed, "random_bits": fl.random_bits}
+        print(to_json({"result": _as_data(result), **settings, "warnings": notes}))
         return
     with np.printoptions(floatmode="unique", legacy="1.25"):
         print(result)

@@ -44,6 +44,7 @@ def sweep(
     pivoting: Annotated[list[str] | None, _listed("By default partial.")] = None,
     steps: Annotated[list[str] | None, _listed("Refinement steps, or a range such as 0:2.")] = None,
     seed: Annotated[list[str] | None, _listed("Seeds, or a range such as 0:9.")] = None,
+    random_bits: options.RandomBits = None,
     vary: Annotated[
         str | None, typer.Option(help="A gallery parameter: n=4:20, n=8,16 or eps=1e-16:1e-1:31 (31 geometric steps).")
     ] = None,
@@ -79,7 +80,7 @@ def sweep(
     settings = {name: x for name, x in (lists | {"steps": _integers(steps), "seed": _integers(seed)}).items() if x}
     formats = [*_integers(precision, "precision"), *_words(format)]
     if len(matrices) == 1 and is_saved_sweep(matrices[0]):
-        if settings or formats or vary or rhs or fused or scale or by_solution:
+        if settings or formats or vary or rhs or fused or scale or by_solution or random_bits is not None:
             raise InputError(f"{matrices[0]} is a saved sweep, whose settings cannot be changed. Name the matrices.")
         t = load_sweep(matrices[0])
         if out:
@@ -90,7 +91,8 @@ def sweep(
         with _progress(out) as progress:
             running = {"out": out, "overwrite": overwrite, "jobs": jobs, "executor": scheduler, "progress": progress}
             shared = {"vary": _varied(vary), "rhs": rhs, "fused": fused, "scale": "solution" if by_solution else scale}
-            t = driver.sweep(matrices, formats or _FORMATS, **(settings | shared | running))  # type: ignore[arg-type]
+            given = settings | shared | running | {"random_bits": random_bits}
+            t = driver.sweep(matrices, formats or _FORMATS, **given)  # type: ignore[arg-type]
     if json:
         answers = {name: {e: getattr(t, name)(e) for e in errors_of(t.rows)} for name in ("slopes", "ratios")}
         print(to_json({"rows": t.rows, **answers, "bits": t.bits(**targets) if targets else None}))

@@ -144,8 +144,8 @@ class CheckedMachine(ABC):
         lower, upper = fl.sub(draw, value, error), fl.add(draw, value, error)
         if ratio.alike(lower, upper):
             return lower
-        # Every rounding boundary is a number of p + 1 bits. Is this exactly the nearest of them?
-        boundary = nearest(value, fl.format.precision + 1)
+        # Is this exactly the nearest number that could be a rounding boundary?
+        boundary = nearest(value, fl.boundary_bits)
         matches = self.residue(boundary) in (residue, self.prime - residue)  # up to sign, for the sake of `roots`
         if matches and ratio.order(ratio.total(value, -boundary), error) <= 0:
             return fl.convert(draw, boundary)

@@ -136,6 +136,6 @@ def _entry(name: str, fl: InterpretedRounder, draw: int, xs: list[ExactNumber]) 
             if ratio.alike(lower := fl.sub(draw, value, error), fl.add(draw, value, error)) and not y.contains(0):
                 return lower
             if function.algebraic and y.rel_accuracy_bits() > AGREEMENT + 4 * p + 4 * sum(exponents):
-                return fl.convert(draw, nearest(value, p + 1))
+                return fl.convert(draw, nearest(value, fl.boundary_bits))
         bits *= 4
     raise InputError(f"{name} cannot be rounded here with {bits // 4} bits, which is the limit.")

@@ -116,7 +116,7 @@ class Real:
         error = to_scalar(self.ball.rad())
         if ratio.alike(lower := fl.sub(draw, value, error), fl.add(draw, value, error)):
             return lower
-        if self.compare(real_of(boundary := nearest(value, fl.format.precision + 1))) == 0:
+        if self.compare(real_of(boundary := nearest(value, fl.boundary_bits))) == 0:
             return fl.convert(draw, boundary)
         raise Undecided
 

@@ -34,7 +34,7 @@ class Space:
         if not sum(part.size for part in parts) or not all(finite(part).all() for part in parts):
             raise InputError("The search needs a start that is finite and not empty.")
         self.shapes = [part.shape for part in parts]
-        self.rounded = Arithmetic(Format(min(format.precision, 53)))
+        self.rounded = Arithmetic(Format(min(format.precision, 53), emax=1023))
         self.x0 = np.concatenate([part.astype(np.float64).ravel() for part in parts])
         top, self._tiny = 2.0 ** min(format.emax, _REACH), 2.0 ** max(format.emin, -_REACH)
         reach, size = np.maximum(np.abs(self.x0), top), np.full(len(self.x0), np.abs(self.x0).max() or 1.0)

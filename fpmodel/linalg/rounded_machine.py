@@ -74,7 +74,7 @@ class RoundedMachine:
 
     def zeros(self, rows: int, columns: int) -> Work:
         W = allocate(rows, columns, 1, np.float64 if self.compiled else object)
-        W[...] = 0.0 if self.fl.rounding == "down" else -0.0
+        W[...] = 0.0 if self.fl.rounding == "down" or not self._format.negative_zero else -0.0
         return W
 
     def add(self, X: Work, W: Work) -> None:

@@ -17,7 +17,8 @@ def jsonable(value: Any) -> Any:
     if isinstance(value, Format | MatrixUnit):
         return value.name
     if isinstance(value, Arithmetic):
-        return {name: jsonable(getattr(value, name)) for name in ("format", "rounding", "seed", "fused")}
+        names = "format", "rounding", "seed", "fused", "random_bits"
+        return {name: jsonable(getattr(value, name)) for name in names}
     if dataclasses.is_dataclass(value):
         return {f.name: jsonable(getattr(value, f.name)) for f in dataclasses.fields(value) if f.name[0] != "_"}
     if isinstance(value, dict):

@@ -135,6 +135,7 @@ def comparison(analysis: Analysis, fl: Arithmetic, steps: int, chain: bool = Fal
         rounding=fl.rounding,
         seed=fl.seed,
         fused=fl.fused,
+        random_bits=fl.random_bits,
         u=fl.u,
         method=method.name,
         pivoting=method.pivoting,

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from ..arithmetic.fl import rounding_name
 from ..arithmetic.formats import Format
 from ..arithmetic.matrix_unit import MatrixUnit
 from ..linalg.scaling import Scale
@@ -52,6 +53,7 @@ class Comparison(Shown, WithLaterFields):
         rounding: Its rounding.
         seed: Its seed, or None.
         fused: Whether it fuses c - a·b.
+        random_bits: Its `random_bits`, or None.
         u: Its unit roundoff.
         method: The name of the method.
         pivoting: The pivoting, or None for a method of your own.
@@ -90,6 +92,7 @@ class Comparison(Shown, WithLaterFields):
     rounding: str
     seed: int | None
     fused: bool
+    random_bits: int | None = None
     u: float
     method: str
     pivoting: str | None
@@ -152,7 +155,7 @@ def _heading(c: Comparison, method: Description) -> str:
     pivoting = "" if not method.pivots else ", no pivoting" if c.pivoting == "none" else f", {c.pivoting} pivoting"
     steps = f", {c.steps} refinement step{'s' * (c.steps > 1)}" * (c.steps > 0)
     extras = f", seed {c.seed}" * (c.seed is not None) + ", fused" * c.fused
-    arithmetic = f"{c.format.name}, rounding {c.rounding}{extras}, u = {scientific(c.u)}"
+    arithmetic = f"{c.format.name}, rounding {rounding_name(c.rounding, c.random_bits)}{extras}, u = {scientific(c.u)}"
     scaled = ", scaled" * bool(c.scale) + " by a first solution" * (c.scale == "solution")
     return f"{c._name}{', ' * bool(c._name)}{size(c.m, c.n)}; {method.title}{pivoting}{steps}{scaled}; {arithmetic}"
 

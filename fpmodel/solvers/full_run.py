@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arithmetic.fl import Arithmetic, replay
-from ..arithmetic.formats import Format, fits_binary64
+from ..arithmetic.formats import Format, fits_binary64, with_wide_range
 from ..arithmetic.machine import Work
 from ..exact.precision import exactly
 from ..linalg.backward import Residual, System
@@ -141,9 +141,9 @@ def failed(result: Solution, failure: Breakdown | None) -> Solution:
 
 def without_range(analysis: Analysis, fl: Arithmetic, steps: int) -> Outcome | None:
     """The same run, with the same draws, in a far wider range; None if there is none to be had."""
-    system, format = analysis.system, Format(fl.format.precision)
+    system, format = analysis.system, with_wide_range(fl.format)
     if not fits_binary64(fl.format) or (system.A.size <= _LARGEST_INTERPRETED**2 and _is_extreme(system)):
-        format = Format(format.precision, -_FAR, _FAR)
+        format = with_wide_range(fl.format, _FAR)
     method = analysis.method.with_wide_range()
     if format == fl.format and method is analysis.method:
         return None

@@ -94,6 +94,9 @@ def worst_and_typical(analysis: Analysis, fl: Arithmetic, steps: int) -> tuple[P
     if analysis.failure:
         broken = Perturbed(status=analysis.failure.status, reason=str(analysis.failure))
         return broken, broken
+    if fl.u == 1:
+        reason = "With u = 1, a perturbation by u can make any entry zero, so the error has no bound."
+        return (Perturbed(status="no_bound", reason=reason),) * 2
     trials = Trials(analysis, fl, steps)
     randoms = [(partial(random_pattern, analysis.shape, fl.seed or 0, i), GRID) for i in range(SAMPLES)]
     found = trials.run_each([*randoms, *((partial(np.asarray, K), 0) for K in analysis.worst_signs.values())])

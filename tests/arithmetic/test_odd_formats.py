@@ -23,7 +23,7 @@ OPERANDS = {"convert": 1, "add": 2, "sub": 2, "mul": 2, "div": 2, "sqrt": 1, "fm
 def odd_format(random):
     """Each field lies at or beside a limit at which other code takes over."""
     while True:
-        p = int(random.choice([2, 3, 4, 5, 8, 10, 11, 12, 16, 24, 25, 26, 27, 40, 51, 52, 53]))
+        p = int(random.choice([1, 2, 3, 4, 5, 8, 10, 11, 12, 16, 24, 25, 26, 27, 40, 51, 52, 53]))
         emin = int(random.choice([0, 0, 0, -1, -1, -2, -5, -14, -60, -126, -127, -500, -1021, -1022, p - 1075, 1, 200]))
         emax = int(random.choice([0, 0, 0, 1, 1, 2, 5, 30, 31, 100, 127, 128, 900, 961, 1023, -1, emin, emin + 1]))
         if emin <= emax:
@@ -31,14 +31,15 @@ def odd_format(random):
                 SUBNORMALS[random.integers(len(SUBNORMALS))],
                 random.choice(["inf", "saturate", "nan"]),
             )
-            return fp.Format(p, emin, emax, subnormals, str(overflow), top_is_nan=random.random() < 0.2)
+            traits = {"top_is_nan": p > 1 and random.random() < 0.2, "negative_zero": random.random() < 0.75}
+            return fp.Format(p, emin, emax, subnormals, str(overflow), **traits)
 
 
 def odd_rounding(random, modes=tuple(MODES)):
     mode = "nearest" if random.random() < 0.5 else str(random.choice(modes))
-    return Rounding(
-        odd_format(random), mode, random.random() < 0.1, random.random() < 0.3, key=int(random.integers(99))
-    )
+    random_bits = [None, None, 1, 3, 20][random.integers(5)] if mode == "stochastic" else None
+    fused, trap = random.random() < 0.1, random.random() < 0.3
+    return Rounding(odd_format(random), mode, fused, trap, int(random.integers(99)), random_bits)
 
 
 def numbers(random, format, shape, centre):

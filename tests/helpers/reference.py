@@ -47,8 +47,12 @@ def round_rational(x, format, mode="nearest"):
     sign, size = (1 if x > 0 else -1), abs(x)
     count, spacing = neighbours(size, format)
     rest, half = size / spacing - count, mpq(1, 2)
-    outward = {"up": sign > 0, "down": sign < 0, "zero": False, "odd": count % 2 == 0}
-    tie = {"nearest": count % 2 == 1, "nearest_away": True, "nearest_zero": False}
+    is_odd = count % 2 == 1
+    if format.precision == 1:  # The codes 1, 3, 5 and so on stand for 2^emin times 1, 4, 16 and so on.
+        steps = spacing / TWO**format.emin
+        is_odd = is_odd and gmpy2.is_square(steps.numerator * steps.denominator)
+    outward = {"up": sign > 0, "down": sign < 0, "zero": False, "odd": not is_odd}
+    tie = {"nearest": is_odd, "nearest_away": True, "nearest_zero": False}
     if rest:
         count += outward[mode] if mode in outward else rest > half or (rest == half and tie[mode])
     if format.subnormals == "flush" and count * spacing < TWO**format.emin:
@@ -60,7 +64,13 @@ def round_rational(x, format, mode="nearest"):
 
 
 def operation(name, operands, format, mode):
-    """IEEE 754's result for float operands, with the sign of zero, infinities and NaN."""
+    """IEEE 754's result for float operands, with infinities, NaN, and the sign of zero if the format has that."""
+    if format.negative_zero:
+        return _with_signed_zeros(name, operands, format, mode)
+    return _with_signed_zeros(name, [x or 0.0 for x in operands], format, mode) or 0.0
+
+
+def _with_signed_zeros(name, operands, format, mode):
     a, b, c = (*operands, 0.0, 0.0)[:3]
     finite = all(map(math.isfinite, operands))
     if not finite or (name == "div" and b == 0) or (name == "sqrt" and a <= 0):

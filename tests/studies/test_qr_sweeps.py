@@ -47,9 +47,9 @@ def test_an_export_without_the_columns_of_qr_is_still_known(tmp_path):
     t, path = fp.sweep("randn:4", "fp32"), tmp_path / "t.csv"
     t.save(path)
     whole = list(csv.reader(path.read_text().splitlines()))
-    assert whole[0][-MISSING_COLUMNS[1] - 1 :][:2] == ["stable_normwise", "m"]
+    assert whole[0][-MISSING_COLUMNS[2] - 1 :][:2] == ["stable_normwise", "m"]
     with path.open("w", newline="") as file:
-        csv.writer(file).writerows(row[: -MISSING_COLUMNS[1]] for row in whole)
+        csv.writer(file).writerows(row[: -MISSING_COLUMNS[2]] for row in whole)
     t.save(path)
     assert list(csv.reader(path.read_text().splitlines())) == whole
 

@@ -84,10 +84,8 @@ def most_harmful(secants: Secants, contributions: Floats, fl: Arithmetic) -> Rou
     source, total = tape.source_of(row), float(totals[sources[row]])
     u = max(float(source.format.u), 2.0**-1000)
     if isinstance(record := tape.record_of(row), Product) and record.summation == "recursive":
-        if record.unit:
-            terms, steps = _terms_on_unit(tape, row, record.unit)
-        else:
-            terms, steps = _terms_of_product(tape, row, Arithmetic(source.format, fl.rounding, seed=0))
+        own = Arithmetic(source.format, fl.rounding, seed=0, random_bits=fl.random_bits)
+        terms, steps = _terms_on_unit(tape, row, record.unit) if record.unit else _terms_of_product(tape, row, own)
         errors, unit = steps - terms, np.abs(terms).sum() * u
         return Roundings(row, total, errors, float(quotient(errors.sum(), unit)), (steps == 0) & (terms != 0), unit)
     if source.operation in ("add", "sub") and len(chain := _worst_sum(tape, rows, contributions)) > _FEW:

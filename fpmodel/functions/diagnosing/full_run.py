@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from fpmodel_kernels import tape as codes
 
 from ...arithmetic.fl import replay
-from ...arithmetic.formats import Format, fits_binary64
+from ...arithmetic.formats import Format, fits_binary64, with_wide_range
 from ...arithmetic.matrix_unit import MatrixUnit, in_wide_range
 from ...arrays.domain import Domain
 from ...arrays.refusals import Escape
@@ -139,7 +139,7 @@ class FullRun:
     def without_range(self) -> Floats | None:
         """The errors of a run with the same precision and far more range, unless that would take too long."""
         own = self.subject.fl.format
-        wide = Format(own.precision) if own.emax < 512 and own.emin > -512 else Format(own.precision, -(2**40), 2**40)
+        wide = with_wide_range(own, None if own.emax < 512 and own.emin > -512 else 2**40)
         if not fits_binary64(wide) and self._operations > _MOST_INTERPRETED:
             return None
         unit = self.subject.sums.unit

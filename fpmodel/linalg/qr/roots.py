@@ -104,5 +104,5 @@ def rounded(machine: CheckedMachine, W: Work, rounding: Rounding) -> Data:
     except Undecided:
         if machine.bits <= _LEAST_AGREEMENT:
             raise
-    boundaries = machine.approximate(W, Format(p + 1, -(2**40), 2**40))
+    boundaries = machine.approximate(W, Format(rounding.interpreted().boundary_bits, -(2**40), 2**40))
     return machine.round(agreeing(machine, W, machine.load(as_data(boundaries)), p), rounding)

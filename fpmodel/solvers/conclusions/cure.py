@@ -124,8 +124,8 @@ class _Search:
             fl = Arithmetic(format, "nearest", fused=fl.fused)
             yield {"fl": fl}
         if blame == "range" or self._cond > NAMED["fp64"].largest:
-            if fits_binary64(format) and Format(format.precision) != format:
-                yield {"fl": replay(self._given.fl, Format(format.precision))}
+            if fits_binary64(format) and (usual := Format(format.precision, emax=1023)) != format:
+                yield {"fl": replay(self._given.fl, usual)}
             elif format.precision > 53 or self._cond < 1 / format.u:
                 yield {"fl": replay(self._given.fl, Format(format.precision, emax=_FAR))}
         for wider in self._more_bits(format):

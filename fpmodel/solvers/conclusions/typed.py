@@ -14,7 +14,7 @@ _SCALE_FLAGS = {False: "without --scale", True: "--scale", "solution": "--scale=
 def briefly(format: Format) -> str | int | Format:
     """Its name or its bits, if they say all."""
     named = next((name for name, other in NAMED.items() if other == format), None)
-    return named or (format.precision if format == Format(format.precision) else format)
+    return named or (format.precision if format.precision > 1 and format == Format(format.precision) else format)
 
 
 def described(changes: dict[str, Any], before: Arithmetic) -> str:
@@ -49,9 +49,10 @@ def flags(changes: dict[str, Any], before: Arithmetic) -> str:
     if isinstance(values.get("format"), Format):
         return ""
     scale = [_SCALE_FLAGS[changes["scale"]]] if "scale" in changes else []
-    return " ".join(
-        [*(f"--{name} {value}" for name, value in values.items()), *scale, *["without --unit"] * ("unit" in changes)]
+    dropped = ["without --random-bits"] * (fl.random_bits != before.random_bits) + ["without --unit"] * (
+        "unit" in changes
     )
+    return " ".join([*(f"--{name} {value}" for name, value in values.items()), *scale, *dropped])
 
 
 def keywords(changes: dict[str, Any]) -> str:
@@ -64,5 +65,6 @@ def _source(value: Any) -> str:
         return f"fp.Format({value.precision}, emax={value.emax})" if is_plain else f"fp.{value!r}"
     if isinstance(value, Arithmetic):
         extras = f", seed={value.seed}" * (value.seed is not None) + ", fused=True" * value.fused
+        extras += f", random_bits={value.random_bits}" * (value.random_bits is not None)
         return f"fp.Arithmetic({_source(briefly(value.format))}, {value.rounding!r}{extras})"
     return repr(value)

@@ -160,7 +160,9 @@ class Inquiry:
     def _precision(self, run: Solution) -> Finding:
         """What is to blame for a run that fails or is unstable, with the range out of the way."""
         c = self._c
-        if c.rounding in _UNBIASED or run is not c.full or run.status != "ok":
+        # With r random bits, the bias of m roundings is about m·2^-r last places, and their scatter √m.
+        leans = c.random_bits is not None and 4**c.random_bits <= c.m
+        if (c.rounding in _UNBIASED and not leans) or run is not c.full or run.status != "ok":
             return self._by_the_terms(run)
         # Errors of one sign can add up to n times one of them. A larger gap to the nearest run is that run's luck.
         nearest = self._rerun(fl=Arithmetic(c.format, "nearest", fused=c.fused))
@@ -168,6 +170,7 @@ class Inquiry:
         if not WORSE * there < here <= WORSE * c.m * max(there, c.u):
             return self._by_the_terms(run)
         kind = "that do not shrink with the terms" if c.rounding == "stochastic_equal" else "of one sign"
+        kind = "that lean toward zero" if leans else kind
         evidence = f"errors {kind}, which add up. Rounded to nearest, {self._in_u(nearest, self._error)}."
         if there <= c.threshold:
             return Finding("accumulation", f"The rounding is to blame: it makes {evidence}")

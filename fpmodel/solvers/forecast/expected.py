@@ -46,6 +46,8 @@ def expected(analysis: Analysis, fl: Arithmetic, steps: int) -> Expected:
     try:
         if steps:
             raise NoForecast("after refinement, where each step works on the actual error of the one before")
+        if fl.random_bits is not None:
+            raise NoForecast("for stochastic rounding with random_bits, whose bias is not counted")
         if analysis.failure:
             raise analysis.failure
         with np.errstate(all="ignore"):  # What leaves the range of floats is refused at the end.

@@ -80,6 +80,7 @@ class Refinement(Shown, Course, WithLaterFields):
         tolerance: The η that counted as converged.
         cond_A: Skeel's condition number of A.
         seed: That of the factors' arithmetic, or None.
+        random_bits: Those of the factors' arithmetic, or None.
         unit: The `MatrixUnit`, or None.
         block: The columns of a panel, or None without a unit.
     """
@@ -95,6 +96,7 @@ class Refinement(Shown, Course, WithLaterFields):
     tolerance: float
     cond_A: float
     seed: int | None
+    random_bits: int | None = None
     unit: MatrixUnit | None = None
     block: int | None = None
     _name: str = ""  # of the problem
@@ -141,10 +143,11 @@ def page(r: Refinement) -> Page:
     pairs = enumerate(itertools.zip_longest(r.history, r.model.history))
     rows = [[str(step), *cells(full), *cells(model)] for step, (full, model) in pairs]
     observed, predicted = (show(x, 2) if x == x else "not known" for x in (r.rate, r.model.rate))
+    draws = f"; seed {r.seed}" * (r.seed is not None) + f", random bits {r.random_bits}" * (r.random_bits is not None)
     contraction = f"Contraction of the forward error per step: {predicted} in the model, {observed} observed."
     rounded = "the inputs of the unit" if r.unit else "L and U"
     return [
-        f"{r._name}{', ' * bool(r._name)}{_heading(r)}" + f"; seed {r.seed}" * (r.seed is not None),
+        f"{r._name}{', ' * bool(r._name)}{_heading(r)}{draws}",
         Table(header, rows, ">" * len(header)) if rows else "",
         f"The run has {_outcome(r)}. {r.reason} {_advice(r)}".strip(),
         (

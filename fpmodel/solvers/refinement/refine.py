@@ -131,6 +131,7 @@ def refine(
         tolerance=float_or_mpf(rule.tolerance),
         cond_A=float_or_mpf(analysis.terms["cond_A"]),
         seed=low.seed,
+        random_bits=low.random_bits,
         **(on._asdict() if on else {}),
         _name=problem.name,
         _cure="" if course.converged else Later(Cure(analysis, plan, rule, preconditioner is None).told),

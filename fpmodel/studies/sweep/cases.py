@@ -53,8 +53,10 @@ NUMBER_COLUMNS = _FIRST_NUMBERS + _FORECAST_NUMBERS + _QR_NUMBERS
 # Older files lack these. They come last, so that the others keep their places in a CSV file.
 _QR_COLUMNS: Row = {"m": None} | dict.fromkeys(_QR_NUMBERS, math.nan)
 LATER_COLUMNS: Row = dict.fromkeys(_FORECAST_NUMBERS, math.nan) | dict.fromkeys(("expected_reason", "stable_normwise"))
-LATER_COLUMNS |= _QR_COLUMNS
-MISSING_COLUMNS = 0, len(_QR_COLUMNS), len(LATER_COLUMNS)  # how many of the last columns a file may lack
+OPTIONAL_COLUMNS: Row = {"negative_zero": True, "random_bits": None}  # JSON Lines hold these only where they differ.
+LATER_COLUMNS |= _QR_COLUMNS | OPTIONAL_COLUMNS
+# How many of the last columns a file may lack.
+MISSING_COLUMNS = 0, len(OPTIONAL_COLUMNS), len(_QR_COLUMNS | OPTIONAL_COLUMNS), len(LATER_COLUMNS)
 FORMAT_COLUMNS = ("precision", "emin", "emax", "subnormals", "overflow", "top_is_nan")
 
 _kept = threading.local()  # The exact analysis of the last problem, which its other cases share.
@@ -72,13 +74,15 @@ class Case(NamedTuple):
     fused: bool
     steps: int
     seed: int
+    random_bits: int | None = None
 
     def arithmetic(self) -> Arithmetic:
         """A new one, at the start of its random stream."""
-        return Arithmetic(self.format, self.rounding, self.seed, self.fused)
+        return Arithmetic(self.format, self.rounding, self.seed, self.fused, random_bits=self.random_bits)
 
     def blank_row(self, status: str = "ok", reason: str = "") -> Row:
-        settings = {name: getattr(self, name) for name in self._fields[7:] + self._fields[2:6]}
+        settings = {name: getattr(self, name) for name in self._fields[7:11] + self._fields[2:6]}
+        later = {"m": self.label["m"], "negative_zero": self.format.negative_zero, "random_bits": self.random_bits}
         return {
             "case": self.number,
             **{name: value for name, value in self.label.items() if name != "m"},
@@ -91,7 +95,7 @@ class Case(NamedTuple):
             **dict.fromkeys(("model_status", "bound_status", "stable", "blame", "same_pivots")),
             **dict.fromkeys(_FIRST_NUMBERS, math.nan),
             "version": __version__,
-            **LATER_COLUMNS | {"m": self.label["m"]},
+            **LATER_COLUMNS | later,
         }
 
 

@@ -44,6 +44,7 @@ def sweep(
     vary: dict[str, Iterable[RealLike]] | None = None,
     rhs: RhsLike = None,
     fused: bool = False,
+    random_bits: int | None = None,
     scale: Scale = False,
     summation: Summation | None = None,
     accumulator: FormatLike | None = None,
@@ -70,6 +71,7 @@ def sweep(
         vary: One parameter of the gallery with its values, as in `{"eps": [1e-4, 1e-8]}`.
         rhs: A right-hand side for all problems, as `compare` takes b.
         fused: Round c - a·b once.
+        random_bits: For the cases whose rounding is "stochastic", as in `Arithmetic`.
         scale: First scale each system into the format's range, or with "solution" as `compare` does.
         summation: For your own code, as in `run`. It replaces that of an `Algorithm`.
         accumulator: Likewise.
@@ -94,7 +96,7 @@ def sweep(
         store.check_journal(Path(out))
     lists = {"rounding": rounding, "method": method, "pivoting": pivoting, "steps": steps, "seed": seed, "cut": cut}
     options = {"summation": summation, "accumulator": accumulator, "in_float64": in_float64}
-    grid, kept = Grid(problems, formats, fused, scale, vary, rhs, options, **lists), list[Row]()
+    grid, kept = Grid(problems, formats, fused, scale, vary, rhs, options, random_bits, **lists), list[Row]()
     header = store.header_of(grid.settings(), grid.size)
 
     def report(count: int) -> None:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
-from ...arithmetic.fl import Arithmetic
+from ...arithmetic.fl import Arithmetic, checked_random_bits
 from ...arithmetic.formats import Format
 from ...arithmetic.modes import MODES
 from ...linalg.lu import PIVOTINGS
@@ -59,7 +59,7 @@ def _several(what: str, given: Any) -> Sequence[Any]:
 
 def _format(given: Any) -> Format:
     if isinstance(given, Arithmetic):
-        raise InputError("A sweep takes formats. Give the roundings and the seeds by rounding= and seed=.")
+        raise InputError("A sweep takes formats. Give the rest of an arithmetic by rounding=, seed= and random_bits=.")
     return Format.of(given)
 
 
@@ -73,6 +73,7 @@ class Grid:
         vary: Any,
         rhs: Any,
         options: dict[str, Any],
+        random_bits: int | None,
         **lists: Any,
     ) -> None:
         self._own: dict[str, Method] = {}
@@ -96,6 +97,7 @@ class Grid:
             name: list(dict.fromkeys(map(check, given[name]))) for name, check in checks.items()
         }
         self._fused, self._scale = flag("fused", fused), as_scale(scale)
+        self._random_bits = None if random_bits is None else checked_random_bits(random_bits, self._lists["rounding"])
         self._subjects, self.groups = subjects(problems, vary, rhs, options), list[Group]()
         self.size = 0
         for subject in self._subjects:
@@ -137,15 +139,20 @@ class Grid:
         for number, (rounding, steps, format, seed) in enumerate(
             itertools.product(*self._axes(group.subject)), group.first
         ):
-            yield Case(number, *shared, format, rounding, self._fused, steps, seed)
+            random_bits = self._random_bits if rounding == "stochastic" else None
+            yield Case(number, *shared, format, rounding, self._fused, steps, seed, random_bits)
 
     def settings(self) -> dict[str, Any]:
-        """All that decides the rows, as JSON holds it."""
-        formats = [[getattr(format, name) for name in FORMAT_COLUMNS] for format in self._lists["format"]]
+        """All that decides the rows, as JSON holds it. What older files lack is left out unless it is used."""
+        formats = [
+            [getattr(format, name) for name in FORMAT_COLUMNS] + [False] * (not format.negative_zero)
+            for format in self._lists["format"]
+        ]
         inputs = [[subject.label["problem"], subject.label["digest"]] for subject in self._subjects]
         settings = {"inputs": inputs, **self._lists, "format": formats, "fused": self._fused, "scale": self._scale}
+        few = {"random_bits": self._random_bits} if self._random_bits else {}
         own = {name: method_digest(method) for name, method in self._own.items()}
-        return settings | ({"own_methods": own} if own else {})
+        return settings | few | ({"own_methods": own} if own else {})
 
 
 def _check_count(count: int) -> None:

@@ -50,6 +50,8 @@ def page(cases: Sequence[Row], missing: int, targets: dict[str, float] | None = 
         f"{len(cases)} case{'s' * (len(cases) != 1)}{': ' * bool(counts)}{counts}."
         + f" {missing} more are not done." * (missing > 0)
     ]
+    for bits in {row.get("random_bits") for row in cases} - {None}:
+        result.append(f"The stochastic rounding has {bits} random bit{'s' * (bits != 1)}.")
     for error in errors_of(cases):
         rows = [row for row in cases if error in _errors(row)]
         if len(cases) <= _FEW:

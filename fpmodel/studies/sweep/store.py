@@ -14,7 +14,7 @@ from ...problems.readers.text import MissingFile
 from ...report.strict_json import jsonable
 from ...support.errors import InputError
 from ...support.magnitudes import float_or_mpf, real
-from .cases import LATER_COLUMNS, MISSING_COLUMNS, NUMBER_COLUMNS, Row
+from .cases import LATER_COLUMNS, MISSING_COLUMNS, NUMBER_COLUMNS, OPTIONAL_COLUMNS, Row
 
 FORMAT_VERSION = 1
 _MARK = b'{"fpmodel": "sweep"'
@@ -68,7 +68,8 @@ def _number(stored: Any) -> Any:
 
 
 def _completed(row: Row) -> Row:
-    row = row | {name: row.get(name) for name in LATER_COLUMNS}
+    later = {name: row.get(name, OPTIONAL_COLUMNS.get(name)) for name in LATER_COLUMNS}
+    row = {name: value for name, value in row.items() if name not in later} | later
     if row["m"] is None and row.get("cut") is None:  # Files without this column have only square matrices.
         row["m"] = row.get("n")
     return row | {name: _number(row.get(name)) for name in ("u", *NUMBER_COLUMNS)}
@@ -108,7 +109,7 @@ class Journal:
 
     def _take_stock(self, records: Iterator[tuple[dict[str, Any], int]], path: Path, header: dict[str, Any]) -> int:
         stored, end = next(records)
-        for name, value in header["settings"].items():
+        for name, value in (header["settings"] | {"random_bits": header["settings"].get("random_bits")}).items():
             if (before := stored.get("settings", {}).get(name)) != value:
                 what = f"another {name} setting"
                 if name == "own_methods":
@@ -126,7 +127,8 @@ class Journal:
         return end
 
     def add(self, row: Row) -> None:
-        self._file.write(_line(row))
+        usual = {name for name, default in OPTIONAL_COLUMNS.items() if row.get(name) == default}
+        self._file.write(_line({name: value for name, value in row.items() if name not in usual}))
         self._file.flush()
 
 

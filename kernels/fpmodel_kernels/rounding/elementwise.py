@@ -137,6 +137,7 @@ def apply(fl: Operator, operation: Operator, a: Given, b: Given, c: Given, out: 
     """out[i] = operation(a[i], b[i], c[i]), rounded, where entry i is entry first + i of the whole call.
 
     The arrays are contiguous. An operand of length 1 is broadcast, and those that the operation lacks are ignored.
+    Zeros have IEEE's signs, even if the format has no negative zero: the caller drops them.
     """
     _apply(fl, operation, (a, b, c), out, first)
 

@@ -25,9 +25,22 @@ MODERATE = 960
 
 
 def tame(fl: Rounder, x: Lanes, limit: int) -> Lanes:
-    """Is x zero, or within 2^±limit? Nothing else is tame in a format whose least number is itself huge."""
-    top = where(fl.least > 100, 0.0, 2.0**limit)
+    """Is x zero, or within 2^±limit? Nothing else is tame in a format whose least number is itself huge.
+
+    Nor is it at a precision of 1, for which only the careful form knows which numbers are odd.
+    """
+    top = where((fl.least > 100) | (fl.precision == 1), 0.0, 2.0**limit)
     return (abs(x) <= top) & ((abs(x) >= 2.0**-limit) | (x == 0))
+
+
+def stored(fl: Rounder, x: Lanes) -> Lanes:
+    """x, with +0 for -0 if the format has no negative zero.
+
+    The operations give IEEE's signs of zero in every format. Such a sign reaches a number other than zero only from a
+    divisor, so it is enough to drop it where a result is stored. This goes by the bits, since x + 0 would depend on
+    the processor's rounding.
+    """
+    return where(x.bits() == where(fl.negative_zero, 0, SIGN), 0.0, x)
 
 
 def power_of_two(exponent: Lanes) -> Lanes:
@@ -83,7 +96,11 @@ def round_pair(fl: Rounder, hi: Lanes, lo: Lanes | None, scale: Lanes | None, dr
         unit = power_of_two(minimum(maximum(scale - last, NEGLIGIBLE), 600))
 
     below = floor(truncated * unit)
-    threshold, bar = _rule(fl, negative, below, draw)
+    code = below
+    if scale is not None and not fl.stochastic:
+        # With one bit, the last bit of a number's code is that of its exponent, and 2^emin has the code 1.
+        code = where((fl.precision == 1) & (((last - fl.emin) & 1) == 1), 0.0, below)
+    threshold, bar = _rule(fl, negative, code, draw)
     excess = fma(size, unit, -below) - threshold
     if lo is not None:
         excess = fma(lo, unit, excess)  # Rounding keeps the sign of a sum, and only the sign is used.
@@ -103,12 +120,17 @@ def round_pair(fl: Rounder, hi: Lanes, lo: Lanes | None, scale: Lanes | None, dr
     return copysign(result, hi)
 
 
-def _rule(fl: Rounder, negative: Lanes, below: Lanes, draw: Lanes) -> tuple[Lanes, Operand]:
-    """The threshold and the bar: see `Rounder`."""
+def _rule(fl: Rounder, negative: Lanes, code: Lanes, draw: Lanes) -> tuple[Lanes, Operand]:
+    """The threshold and the bar: see `Rounder`. `code` has the parity of the lower neighbour."""
     if fl.stochastic:
-        # A fair coin is a threshold of 0 or 1.
-        return where(fl.coin, floor(draw + draw), draw), 0.0
-    odd = floor(below * 0.5) != below * 0.5
+        # The leading bits of the draw are a whole number k. With all of them, the threshold is the draw itself, and
+        # for a fair coin it is k, which is 0 or 1. With r of them it is (k + 1)/2^r, and the bar lets a tie pass: the
+        # fraction reaches that threshold just if adding the complement of k below the last place carries.
+        are_few = fl.random_bits > 0
+        bits = where(fl.coin, 1, where(are_few, fl.random_bits, draws.BITS))
+        step = where(fl.coin, 1.0, power_of_two(-bits))
+        return fma(floor(draw * power_of_two(bits)), step, where(are_few, step, 0.0)), fl.bar_even
+    odd = floor(code * 0.5) != code * 0.5
     return where(negative, fl.threshold_negative, fl.threshold_positive), where(odd, fl.bar_odd, fl.bar_even)
 
 

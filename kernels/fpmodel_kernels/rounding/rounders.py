@@ -27,6 +27,8 @@ class _Fields(NamedTuple):
     bar_odd: Any
     downward: Any  # x - x is -0
     coin: Any  # stochastic rounding goes either way with equal probability
+    random_bits: Any  # stochastic rounding adds so many random bits and truncates; or 0, and it uses the whole draw
+    negative_zero: Any  # the format has one. See `operations.stored`
     key: Any
 
 
@@ -65,7 +67,7 @@ class FusedDouble(Double):
 
 # The classes below need -1022 ≤ emin ≤ 0 ≤ emax, and emin < emax: `Split` scales 2^(emax+1) to where it overflows,
 # and the offset for 2^emin must stay below that. Of formats that flush, only those to nearest with at most 25 bits
-# and emin > -1022 are served, by the `Abrupt` classes.
+# and emin > -1022 are served, by the `Abrupt` classes. None serves a precision of 1, or `random_bits`.
 
 
 class Proportional(Stochastic):

@@ -34,7 +34,7 @@ def divide_block(fl: Any, X: Memory, rows: Span, columns: Span, T: Memory, k: La
         if isinstance(fl, Checked):
             x = checked.divide(fl, x, divisor, draw)
         else:
-            x = [elementwise.evaluate(fl, elementwise.Div(), draw, x[0], divisor[0])]
+            x = [operations.stored(fl, elementwise.evaluate(fl, elementwise.Div(), draw, x[0], divisor[0]))]
         store_number(X, i, j, x, rows[1] - i)
 
 

@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 from ..jit import emitted, register_width
+from ..rounding.operations import stored
 from ..rounding.rounders import Short
 from ..simd.lanes import BOOL, FLOAT32, Lanes, where
 from ..simd.memory import Memory, Scratch, load_number, number_at, store_number
@@ -53,6 +54,9 @@ def project_strips(
         [strip[place]], w = dot.get(), minus.as_left(dot.get())
         either(is_plain, partial(subtract, True), partial(subtract, False))
 
+    def result(place: Lanes) -> list[Lanes]:
+        return [stored(fl, *plus.finish([strip[place]], place)[0])]
+
     # As in `tiles.update_packed`, only an offset that does not matter can be subnormal.
     with (
         flush_to_zero(first.builder) if isinstance(fl, Short) else nullcontext(),
@@ -70,8 +74,8 @@ def project_strips(
             safe.set([safe.get()[0] & plus.finish([strip[i]], i)[1]])
         with when(safe.get()[0].all()):
             with loop(zero, m) as i:
-                store_number(Bt, j, i, plus.finish([strip[i]], i)[0], count)
+                store_number(Bt, j, i, result(i), count)
             with when(~reflects), loop(zero, steps) as t:
-                store_number(Y, j, ks[0] + t * direction, plus.finish([strip[m + t]], t)[0], count)
+                store_number(Y, j, ks[0] + t * direction, result(m + t), count)
             reached.set([j + width])
     return reached.get()[0]

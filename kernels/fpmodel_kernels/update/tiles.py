@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from ..jit import emitted, register_width
 from ..multiword import checked
 from ..multiword.checked import Checked
-from ..rounding import draws
+from ..rounding import draws, operations
 from ..rounding.accumulator import Accumulator, Number
 from ..rounding.rounders import Short
 from ..simd.lanes import BOOL, FLOAT32, Lanes, minimum, where
@@ -90,7 +90,8 @@ class _Update(NamedTuple):
             done = i.constant(True, BOOL) if way.infallible else _all([safe for _, safe in results])
             with when(done, likely=True):
                 for j, (c, _) in zip(js, results, strict=True):
-                    store_number(self.C, i, j, c, count)
+                    # To nearest and with subnormals, a sum is -0 only if c was.
+                    store_number(self.C, i, j, c if exact or fl.gradual else [operations.stored(fl, *c)], count)
         return done
 
     def _site(self, i: Lanes, j: Lanes, width: int) -> Lanes:

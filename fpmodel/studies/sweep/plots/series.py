@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
+from ....arithmetic.fl import rounding_name
 from ....report.page import printable
 from ....solvers.methods import METHODS
 from ....support.magnitudes import real
@@ -55,6 +56,8 @@ def setting(case: Row, name: str, kind: str) -> Any:
     """None if it does not apply: the pivoting of Cholesky's method is no choice."""
     if name == "pivoting" and case["method"] in METHODS and not METHODS[case["method"]].pivots:
         return None
+    if name == "rounding":
+        return rounding_name(case["rounding"], case.get("random_bits"))
     return case.get("family" if name == "problem" and kind == "parameter" else name)
 
 
