@@ -12,7 +12,9 @@ from gfloat.formats import format_info_bfloat16, format_info_p3109
 import fpmodel as fp
 import samples
 from fpmodel.arithmetic.rounding import Rounding
+from fpmodel.exact.correct_rounding import evaluate
 from fpmodel.linalg import blocking
+from fpmodel.solvers.conclusions.typed import flags
 from fpmodel_kernels.rounding import draws
 from reference import rationals, same_bits
 from tolerance import close
@@ -111,33 +113,53 @@ def test_no_path_loses_the_bits(path):
 
 
 def test_an_exact_value_on_a_boundary_is_decided():
-    """Balls never tell on which side of 128.25 or 8.5 they lie. Those have p + 2 bits, and go up one time in four."""
+    """Balls never tell on which side of 128.25 or 17 they lie. Those have p + 2 bits, and go up one time in four."""
 
     def through_thirds(x):
         return x / 3 * 3 + 0.25
 
     assert set(fp.run(through_thirds, ONES, few(), only=[through_thirds])) == {128, 129}
-    assert set(np.asarray(np.log2(fp.array(np.full(60, 2.0**17), few(3))))) == {16, 20}
-    A = np.kron(np.eye(12), [[3, 3], [1, 129.25]])  # l = 1/3, and u₂₂ = 128.25
-    for method in ("lu", "cholesky", "mgs"):
-        given = A if method == "lu" else np.diag(ONES[:24] + 0.25) ** (1 + (method == "cholesky"))
-        assert fp.compare(given, None, few(), method).model.status == "ok"
+    rounding = Rounding(fp.Format(3), "stochastic", random_bits=2)
+    assert set(evaluate("power", rounding, np.full(60, 17.0**4), np.array(0.25))) == {16, 20}
+    assert set(evaluate("cbrt", rounding, np.full(60, 17.0**3))) == {16, 20}
+    A = np.kron(np.eye(12, dtype=int), [[3, 3], [1, 2**69 + Fraction(5, 4)]])  # l = 1/3, and u₂₂ = 2^69 + 1/4
+    assert fp.compare(A, None, few(70)).model.status == "ok"
 
 
 def test_a_comparison_names_the_bits_and_makes_no_forecast(cli):
     c = fp.compare("randn:5", None, few())
     assert c.random_bits == 2 and "stochastic with 2 random bits" in str(c)
     assert c.expected.status == "no_forecast" and "random_bits" in c.expected.reason
-    flags = "--rounding", "stochastic", "--seed", 0, "--random-bits", 2, "--json"
-    found = json.loads(cli("compare", "randn:5", "--format", "bf16", *flags))
+    given = "--rounding", "stochastic", "--seed", 0, "--random-bits", 2, "--json"
+    found = json.loads(cli("compare", "randn:5", "--format", "bf16", *given))
     assert (found["random_bits"], found["full"]["eta"]) == (2, c.full.eta)
-    assert json.loads(cli("refine", "randn:5", *flags))["random_bits"] == 2
+    assert json.loads(cli("refine", "randn:5", *given))["random_bits"] == 2
     assert "belong to the rounding 'stochastic'" in cli("compare", "randn:5", "--random-bits", 2, status=2)
 
 
-def test_a_cure_keeps_the_bits_or_says_to_drop_them():
+def test_advice_keeps_the_bits():
     c = fp.compare("hilbert:6", None, few())
     assert c.cure is None and "'stochastic', seed=0, random_bits=2)" in c.advice
+
+
+def test_the_bias_is_blamed():
+    """With one bit, taking away a tiny term costs a last place every other time."""
+    A, b = np.eye(100) + np.tri(100, k=-1) * 2.0**-20, np.full(100, 1.2)
+    c = fp.compare(A, b, few("fp16", bits=1))
+    assert c.blame == "accumulation" and "lean toward zero" in c.verdict
+    assert fp.compare(A, b, few("fp16", bits=None)).stable
+
+
+def test_the_flags_of_a_cure_drop_the_bits_with_the_rounding():
+    assert flags({"fl": fp.Arithmetic("bf16")}, few()) == "--rounding nearest without --random-bits"
+
+
+def test_the_command_runs_lines_with_the_bits(cli, tmp_path):
+    (script := tmp_path / "f.py").write_text(f"def f(x):\n    return [x + {SMALL} for _ in range(60)]\n")
+    given = f"{script}:f", "--at", 128, "--rounding", "stochastic", "--seed", 0, "--random-bits", 2, "--json"
+    for more in (["--format", "bf16"], ["--lines", "2=bf16"]):
+        found = json.loads(cli("run", *given, *more))
+        assert set(found["result"]) == {128} and found["random_bits"] == 2
 
 
 def test_sweeps(tmp_path):
