@@ -32,7 +32,7 @@ Attributes:
     OneOrMore: `OneOrMore[T]` is one T, or any iterable of them.
     ErrorName: "eta", "omega", "forward" or "orthogonality".
     PlotKind: "u", "parameter" or "predicted".
-    SeriesColumn: "problem", "method", "pivoting", "cut", "steps", "rounding" or "format".
+    SeriesColumn: "problem", "method", "pivoting", "cut", "steps", "rounding", "format" or "unit".
     RowName: A row of a comparison: "bound", "worst", "typical", "model", "expected" or "full".
     ExecutorLike: An executor of `concurrent.futures`, a Dask client, or the address of a Dask scheduler.
 """

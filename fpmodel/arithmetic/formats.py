@@ -14,6 +14,7 @@ from ..support.errors import InputError, InputTypeError, choice, flag, integer, 
 from ..support.host_mode import methods_in_default_mode
 from ..support.limits import check_limit
 from ..support.ratio import Ratio
+from .block_formats import BLOCK_FORMATS
 
 OverflowPolicy: TypeAlias = Literal["inf", "saturate", "nan"]
 
@@ -269,6 +270,8 @@ def _by_name(name: str) -> Format:
         )
         names += ", or P3109's binary8p1 to binary8p7, which end in their precision" * (family is _FAMILIES["8"])
         raise InputError(f"{name!r} says how many bits are stored, but not which format is meant. Choose from {names}.")
+    if text in BLOCK_FORMATS:
+        raise InputError(f"{text} is a block format, in which numbers share a scale. Round to it by fp.quantize.")
     if text not in _BY_NAME:
         raise unknown("format", name, _BY_NAME, ", ".join(NAMED) + ", or give a number of bits")
     return _BY_NAME[text]

@@ -15,7 +15,7 @@ from ..support.conversion import Data, NumbersLike, as_data
 from ..support.errors import InputError, InputTypeError, choice, integer
 from ..support.host_mode import methods_in_default_mode
 from ..support.threads import run_all, spans
-from .formats import Format, FormatLike
+from .formats import Format, FormatLike, with_wide_range
 from .gpus import Parameters, SumRounding, gpu_named, parameters_of
 from .machine import Work
 from .rounding import Rounding
@@ -160,8 +160,7 @@ def as_unit(given: Any) -> MatrixUnit | None:
 
 def in_wide_range(unit: MatrixUnit) -> MatrixUnit:
     """The same precisions, with as much range as a unit can have."""
-    inputs = Format(max(unit.inputs.precision, 2), -_INPUT_RANGE, _INPUT_RANGE)
-    output = Format(unit.output.precision, -_OUTPUT_RANGE, _OUTPUT_RANGE)
+    inputs, output = with_wide_range(unit.inputs, _INPUT_RANGE), with_wide_range(unit.output, _OUTPUT_RANGE)
     return replace(unit, gpu=None, inputs=inputs, output=output, floor=None)
 
 

@@ -1,6 +1,8 @@
 """fpmodel formats and fpmodel gallery"""
 
+from ..arithmetic.block_formats import BLOCK_FORMATS
 from ..arithmetic.formats import ALIASES, NAMED
+from ..arithmetic.gpus import GPUS
 from ..arithmetic.modes import MODES
 from ..problems import gallery as matrices
 from ..problems.specs import usage
@@ -16,7 +18,7 @@ _FIELDS = (
 
 
 def formats(json: options.Json = False) -> None:
-    """List the named formats, with unit roundoff and range."""
+    """List the named formats, with unit roundoff and range, and the matrix units of GPUs."""
     if json:
         fields = {name: {field: getattr(format, field) for field in _FIELDS} for name, format in NAMED.items()}
         print(to_json([{"name": name, **fields[name], "aliases": ALIASES[name]} for name in NAMED]))
@@ -29,9 +31,11 @@ def formats(json: options.Json = False) -> None:
     table = Table(header, [[*row, ", ".join(ALIASES[row[0]])] for row in rows], "<>>>>><<")
     remarks = "Bits count the hidden bit. A number of bits, such as 40, is a format too, with the range of fp64."
     remarks += " The fnuz formats and P3109's binary8p1 to binary8p7 have no negative zero."
-    print(
-        to_text([table, remarks, f"Roundings: {', '.join(MODES)}. u is for rounding to nearest, and else twice that."])
-    )
+    roundings = f"Roundings: {', '.join(MODES)}. u is for rounding to nearest, and else twice that."
+    blocks = f"Block formats, for fp.quantize: {', '.join(BLOCK_FORMATS)}."
+    units = [[gpu, ", ".join(dict.fromkeys(inputs for inputs, _ in pairs))] for gpu, pairs in GPUS.items()]
+    naming = "--unit takes a GPU and its inputs, as H100:fp16. The output is fp32, or fp16 as in H100:fp16:fp16."
+    print(to_text([table, remarks, roundings, blocks, Table(["GPU", "inputs"], units, "<<"), naming]))
 
 
 def gallery(json: options.Json = False) -> None:

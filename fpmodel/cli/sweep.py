@@ -11,6 +11,7 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
+from ..linalg.unit_lu import BLOCK
 from ..problems.readers.numbers import whole_number
 from ..problems.specs import value
 from ..report.drawing import check_plot_path
@@ -45,6 +46,8 @@ def sweep(
     steps: Annotated[list[str] | None, _listed("Refinement steps, or a range such as 0:2.")] = None,
     seed: Annotated[list[str] | None, _listed("Seeds, or a range such as 0:9.")] = None,
     random_bits: options.RandomBits = None,
+    unit: Annotated[list[str] | None, _listed("Matrix units of GPUs, such as H100:fp16, or none.")] = None,
+    block: options.Block = BLOCK,
     vary: Annotated[
         str | None, typer.Option(help="A gallery parameter: n=4:20, n=8,16 or eps=1e-16:1e-1:31 (31 geometric steps).")
     ] = None,
@@ -78,6 +81,8 @@ def sweep(
     _check_files(out, csv, plot or [], overwrite, [*matrices, *([rhs] if rhs else [])])
     lists = {"rounding": _words(rounding), "method": _words(method), "pivoting": _words(pivoting)}
     settings = {name: x for name, x in (lists | {"steps": _integers(steps), "seed": _integers(seed)}).items() if x}
+    if units := _words(unit):
+        settings["unit"] = [None if name.lower() == "none" else name for name in units]
     formats = [*_integers(precision, "precision"), *_words(format)]
     if len(matrices) == 1 and is_saved_sweep(matrices[0]):
         if settings or formats or vary or rhs or fused or scale or by_solution or random_bits is not None:
@@ -91,7 +96,7 @@ def sweep(
         with _progress(out) as progress:
             running = {"out": out, "overwrite": overwrite, "jobs": jobs, "executor": scheduler, "progress": progress}
             shared = {"vary": _varied(vary), "rhs": rhs, "fused": fused, "scale": "solution" if by_solution else scale}
-            given = settings | shared | running | {"random_bits": random_bits}
+            given = settings | shared | running | {"random_bits": random_bits, "block": block}
             t = driver.sweep(matrices, formats or _FORMATS, **given)  # type: ignore[arg-type]
     if json:
         answers = {name: {e: getattr(t, name)(e) for e in errors_of(t.rows)} for name in ("slopes", "ratios")}

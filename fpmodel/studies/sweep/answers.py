@@ -11,20 +11,21 @@ from .cases import Row
 
 ErrorName: TypeAlias = Literal["eta", "omega", "forward", "orthogonality"]
 SWEPT_ERRORS: tuple[ErrorName, ...] = get_args(ErrorName)
-SERIES = ("problem", "method", "pivoting", "cut", "steps", "rounding")
+SERIES = ("problem", "method", "pivoting", "cut", "steps", "rounding", "unit")
 
 
-def grouped(rows: Iterable[Row], keys: Sequence[str] = SERIES) -> list[tuple[Row, list[Row]]]:
+def grouped(rows: Iterable[Row], keys: Sequence[str]) -> list[tuple[Row, list[Row]]]:
     """The rows that agree in these columns, under their values."""
     groups = defaultdict(list)
     for row in rows:
-        groups[tuple(row[key] for key in keys)].append(row)
+        groups[tuple(row.get(key) for key in keys)].append(row)
     return [(dict(zip(keys, values, strict=True)), group) for values, group in groups.items()]
 
 
-def for_each_series(rows: Iterable[Row], question: Callable[..., Any], names: Iterable[str], about: Any) -> list[Row]:
+def for_each_series(rows: Sequence[Row], question: Callable[..., Any], names: Iterable[str], about: Any) -> list[Row]:
     """The settings of each series, with the answer for each of these rows of a comparison."""
-    return [key | {name: question(series, name, about) for name in names} for key, series in grouped(rows)]
+    keys = [key for key in SERIES if key != "unit" or any(row.get("unit") for row in rows)]
+    return [key | {name: question(series, name, about) for name in names} for key, series in grouped(rows, keys)]
 
 
 def value(row: Row, name: str, error: str) -> Any:

@@ -19,6 +19,7 @@ from ...functions.algorithm import Algorithm
 from ...linalg.breakdown import Breakdown
 from ...linalg.qr.errors import system_of
 from ...linalg.scaling import Scale
+from ...linalg.unit_lu import OnUnit
 from ...solvers.analysis import Analysis
 from ...solvers.compare import comparison
 from ...solvers.comparison import ROWS
@@ -53,7 +54,8 @@ NUMBER_COLUMNS = _FIRST_NUMBERS + _FORECAST_NUMBERS + _QR_NUMBERS
 # Older files lack these. They come last, so that the others keep their places in a CSV file.
 _QR_COLUMNS: Row = {"m": None} | dict.fromkeys(_QR_NUMBERS, math.nan)
 LATER_COLUMNS: Row = dict.fromkeys(_FORECAST_NUMBERS, math.nan) | dict.fromkeys(("expected_reason", "stable_normwise"))
-OPTIONAL_COLUMNS: Row = {"negative_zero": True, "random_bits": None}  # JSON Lines hold these only where they differ.
+# JSON Lines hold these only where they differ.
+OPTIONAL_COLUMNS: Row = {"negative_zero": True, "random_bits": None, "unit": None, "block": None}
 LATER_COLUMNS |= _QR_COLUMNS | OPTIONAL_COLUMNS
 # How many of the last columns a file may lack.
 MISSING_COLUMNS = 0, len(OPTIONAL_COLUMNS), len(_QR_COLUMNS | OPTIONAL_COLUMNS), len(LATER_COLUMNS)
@@ -75,6 +77,7 @@ class Case(NamedTuple):
     steps: int
     seed: int
     random_bits: int | None = None
+    on: OnUnit | None = None
 
     def arithmetic(self) -> Arithmetic:
         """A new one, at the start of its random stream."""
@@ -83,6 +86,7 @@ class Case(NamedTuple):
     def blank_row(self, status: str = "ok", reason: str = "") -> Row:
         settings = {name: getattr(self, name) for name in self._fields[7:11] + self._fields[2:6]}
         later = {"m": self.label["m"], "negative_zero": self.format.negative_zero, "random_bits": self.random_bits}
+        later |= {"unit": self.on.unit.name, "block": self.on.block if self.cut is None else None} if self.on else {}
         return {
             "case": self.number,
             **{name: value for name, value in self.label.items() if name != "m"},
@@ -117,7 +121,7 @@ def run_case(case: Case, payload: Any) -> Row:
 
 
 def _once(case: Case, token: str, compute: Callable[[], Any]) -> Any:
-    key = token, *case[2:6]
+    key = token, *case[2:6], case.on
     if getattr(_kept, "key", None) != key:
         forget()
         try:
@@ -131,7 +135,7 @@ def _once(case: Case, token: str, compute: Callable[[], Any]) -> Any:
 
 
 def _of_system(case: Case, A: Any, b: Any, own_method: Any = None, token: str = "") -> Row:
-    method = choose_for(A, case.method if own_method is None else own_method, case.pivoting)
+    method = choose_for(A, case.method if own_method is None else own_method, case.pivoting, case.on)
     token = token or case.label["digest"]
     if case.scale == "solution":  # The scaling, and with it the exact run, depends on the arithmetic.
         token += repr(case.arithmetic())
@@ -162,6 +166,7 @@ def _of_system(case: Case, A: Any, b: Any, own_method: Any = None, token: str = 
 
 def _of_algorithm(case: Case, f: Algorithm, x: Any, token: str) -> Row:
     cut, bits, fl = case.cut or 1, case.format.precision + 100, case.arithmetic
+    f = f._with(None, None, (), case.on and case.on.unit)
     exact = _flat(f.exact(x, bits=bits))
 
     def error(result: Any) -> Any:

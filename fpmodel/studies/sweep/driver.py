@@ -9,11 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from ...arithmetic.formats import FormatLike
+from ...arithmetic.matrix_unit import UnitLike
 from ...arithmetic.modes import RoundingName
 from ...arrays.domain import Summation
 from ...arrays.following.float64_step import Float64Calls
 from ...linalg.lu import Pivoting
 from ...linalg.scaling import Scale
+from ...linalg.unit_lu import BLOCK
 from ...problems.load import RhsLike
 from ...solvers.methods import LU_UNLESS_TALL, MethodLike
 from ...support import host_mode
@@ -40,7 +42,9 @@ def sweep(
     pivoting: OneOrMore[Pivoting] = "partial",
     steps: OneOrMore[int] = 0,
     seed: OneOrMore[int] = 0,
+    unit: OneOrMore[UnitLike | None] = None,
     cut: OneOrMore[int] = 1,
+    block: int = BLOCK,
     vary: dict[str, Iterable[RealLike]] | None = None,
     rhs: RhsLike = None,
     fused: bool = False,
@@ -67,7 +71,10 @@ def sweep(
         pivoting: "none", "partial", "rook" or "complete".
         steps: Steps of iterative refinement.
         seed: Seeds for stochastic rounding and for the perturbations of `typical`.
+        unit: Matrix units, or their names such as "H100:fp16", for LU as in `lu` and for your own code as in `run`. None
+            stands for no unit.
         cut: For an `Algorithm`, the stage after which the model rounds.
+        block: With a unit, the columns of a panel of LU.
         vary: One parameter of the gallery with its values, as in `{"eps": [1e-4, 1e-8]}`.
         rhs: A right-hand side for all problems, as `compare` takes b.
         fused: Round c - a·b once.
@@ -96,7 +103,8 @@ def sweep(
         store.check_journal(Path(out))
     lists = {"rounding": rounding, "method": method, "pivoting": pivoting, "steps": steps, "seed": seed, "cut": cut}
     options = {"summation": summation, "accumulator": accumulator, "in_float64": in_float64}
-    grid, kept = Grid(problems, formats, fused, scale, vary, rhs, options, random_bits, **lists), list[Row]()
+    grid = Grid(problems, formats, fused, scale, vary, rhs, options, random_bits, (unit, block), **lists)
+    kept: list[Row] = []
     header = store.header_of(grid.settings(), grid.size)
 
     def report(count: int) -> None:

@@ -14,6 +14,7 @@ from ...arithmetic.modes import MODES
 from ...linalg.lu import PIVOTINGS
 from ...linalg.rounded_machine import warn_if_slow
 from ...linalg.scaling import Scale, as_scale
+from ...linalg.unit_lu import OnUnit, on_unit, warn_if_unused
 from ...solvers.method import Method
 from ...solvers.methods import LU_UNLESS_TALL, METHODS, name_of
 from ...support.errors import InputError, choice, flag, integer
@@ -36,6 +37,7 @@ class Group(NamedTuple):
     first: int
     size: int
     own_method: Method | None
+    on: OnUnit | None
 
     def payload(self) -> tuple[Any, ...]:
         """All that a worker needs: (A, b) and a user's method, or an algorithm and its input.
@@ -74,8 +76,10 @@ class Grid:
         rhs: Any,
         options: dict[str, Any],
         random_bits: int | None,
+        units: tuple[Any, Any],
         **lists: Any,
     ) -> None:
+        """`units` are the arguments `unit` and `block` of a sweep."""
         self._own: dict[str, Method] = {}
         self._named: dict[str, Method | None] = {}  # None stands for a built-in method.
         self._by_shape = lists["method"] is LU_UNLESS_TALL
@@ -92,7 +96,8 @@ class Grid:
             raise InputError("vary takes one parameter with its values, as in {'eps': [1e-4, 1e-8]}.")
         given = {name: _several(f"{name} values", (lists | {"format": formats})[name]) for name in checks}
         vary = {name: list(_several(f"{name} values", values)) for name, values in (vary or {}).items()}
-        _check_count(math.prod(map(len, [*given.values(), *vary.values()])))
+        self._units = list(dict.fromkeys(on_unit(unit, units[1]) for unit in _several("units", units[0])))
+        _check_count(math.prod(map(len, [*given.values(), *vary.values(), self._units])))
         self._lists: dict[str, list[Any]] = {
             name: list(dict.fromkeys(map(check, given[name]))) for name, check in checks.items()
         }
@@ -102,12 +107,15 @@ class Grid:
         self.size = 0
         for subject in self._subjects:
             size = math.prod(map(len, self._axes(subject)))
-            for method, pivoting, cut in self._variants(subject):
-                self.groups.append(Group(subject, method, pivoting, cut, self.size, size, self._own.get(method or "")))
+            for (method, pivoting, cut), on in itertools.product(self._variants(subject), self._units):
+                own = self._own.get(method or "")
+                self.groups.append(Group(subject, method, pivoting, cut, self.size, size, own, on))
                 self.size += size
         _check_count(self.size)
         shapes = [(subject.label["m"], subject.label["n"]) for subject in self._subjects if subject.label["m"]]
         largest = max(shapes, key=lambda shape: shape[0] * shape[1] ** 2, default=(0, 0))
+        if shapes:
+            warn_if_unused(next(filter(None, self._units), None), min(n for _, n in shapes))
         warn_if_slow(largest, max(self._lists["format"], key=lambda format: format.precision))
 
     def _method(self, given: Any) -> str:
@@ -140,7 +148,7 @@ class Grid:
             itertools.product(*self._axes(group.subject)), group.first
         ):
             random_bits = self._random_bits if rounding == "stochastic" else None
-            yield Case(number, *shared, format, rounding, self._fused, steps, seed, random_bits)
+            yield Case(number, *shared, format, rounding, self._fused, steps, seed, random_bits, group.on)
 
     def settings(self) -> dict[str, Any]:
         """All that decides the rows, as JSON holds it. What older files lack is left out unless it is used."""
@@ -152,7 +160,8 @@ class Grid:
         settings = {"inputs": inputs, **self._lists, "format": formats, "fused": self._fused, "scale": self._scale}
         few = {"random_bits": self._random_bits} if self._random_bits else {}
         own = {name: method_digest(method) for name, method in self._own.items()}
-        return settings | few | ({"own_methods": own} if own else {})
+        units = {"unit": [on and [on.unit.name, on.block] for on in self._units]} if any(self._units) else {}
+        return settings | few | units | ({"own_methods": own} if own else {})
 
 
 def _check_count(count: int) -> None:

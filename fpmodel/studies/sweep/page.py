@@ -29,7 +29,7 @@ def _errors(row: Row) -> list[str]:
 
 def telling(rows: Sequence[Row], keys: Sequence[str]) -> list[str]:
     """The first of these columns, and those that tell the rows apart."""
-    return [keys[0], *(key for key in keys[1:] if len({row[key] for row in rows}) > 1)]
+    return [keys[0], *(key for key in keys[1:] if len({row.get(key) for row in rows}) > 1)]
 
 
 def _shown(names: Iterable[str], rows: Sequence[Row]) -> list[str]:
@@ -52,6 +52,10 @@ def page(cases: Sequence[Row], missing: int, targets: dict[str, float] | None = 
     ]
     for bits in {row.get("random_bits") for row in cases} - {None}:
         result.append(f"The stochastic rounding has {bits} random bit{'s' * (bits != 1)}.")
+    units = {row.get("unit") for row in cases}
+    blocks = [f", with LU in panels of {block}" for block in {row.get("block") for row in cases} - {None}]
+    if units - {None}:
+        result.append(f"The unit is {next(iter(units)) if len(units) == 1 else 'as listed'}{''.join(blocks)}.")
     for error in errors_of(cases):
         rows = [row for row in cases if error in _errors(row)]
         if len(cases) <= _FEW:

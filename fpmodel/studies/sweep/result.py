@@ -96,7 +96,7 @@ class Sweep(Shown):
             error: "eta", "omega", "forward", or for the QR methods "orthogonality".
             overlay: Series that differ only in these columns, such as "rounding", share a panel.
             rows: The rows of the comparison to draw. By default all, or in an overlay "full" and "expected". The QR
-                methods have "model" in place of "expected".
+                methods and matrix units have "model" in place of "expected".
             guides: Whether to draw u·√n and u·n beside backward errors, against u or a parameter.
             names: Whether to name the cases of the kind "predicted".
             in_u: Draw each error over u, which spreads out what lies close together on many decades.

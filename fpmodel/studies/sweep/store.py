@@ -17,6 +17,7 @@ from ...support.magnitudes import float_or_mpf, real
 from .cases import LATER_COLUMNS, MISSING_COLUMNS, NUMBER_COLUMNS, OPTIONAL_COLUMNS, Row
 
 FORMAT_VERSION = 1
+_IF_USED = "random_bits", "unit"  # A header has these settings only if they are given.
 _MARK = b'{"fpmodel": "sweep"'
 
 
@@ -109,7 +110,7 @@ class Journal:
 
     def _take_stock(self, records: Iterator[tuple[dict[str, Any], int]], path: Path, header: dict[str, Any]) -> int:
         stored, end = next(records)
-        for name, value in (header["settings"] | {"random_bits": header["settings"].get("random_bits")}).items():
+        for name, value in (header["settings"] | {name: header["settings"].get(name) for name in _IF_USED}).items():
             if (before := stored.get("settings", {}).get(name)) != value:
                 what = f"another {name} setting"
                 if name == "own_methods":

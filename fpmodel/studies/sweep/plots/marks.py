@@ -35,7 +35,8 @@ def marks_of(panel: Sequence[Series], kind: str) -> list[Marks]:
         rows = _rows(series, kind, tuple(ROW_STYLES))
         return [Marks(series, row, _alone(row, kind) | {"label": _LABELS.get(row, row)}, None) for row in rows]
     by_qr = any("orthogonality" in errors_of(series.cases) for series in panel)
-    default: tuple[str, ...] = ("model" if by_qr else "expected", "full")
+    on_unit = any(case.get("unit") for series in panel for case in series.cases)
+    default: tuple[str, ...] = ("model" if by_qr or on_unit else "expected", "full")
     if kind == "predicted":
         default = ("expected",) if all(series.has("expected") for series in panel) else ("model",)
     chosen = [_rows(series, kind, default) for series in panel]

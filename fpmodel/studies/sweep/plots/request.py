@@ -8,7 +8,7 @@ from ....support.errors import InputError, choice, flag
 from ..answers import SERIES, SWEPT_ERRORS
 
 PlotKind: TypeAlias = Literal["u", "parameter", "predicted"]
-SeriesColumn: TypeAlias = Literal["problem", "method", "pivoting", "cut", "steps", "rounding", "format"]
+SeriesColumn: TypeAlias = Literal["problem", "method", "pivoting", "cut", "steps", "rounding", "format", "unit"]
 RowName: TypeAlias = Literal["bound", "worst", "typical", "model", "expected", "full"]
 KINDS: tuple[PlotKind, ...] = get_args(PlotKind)
 COLUMNS: tuple[SeriesColumn, ...] = get_args(SeriesColumn)

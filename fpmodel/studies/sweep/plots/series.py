@@ -15,7 +15,7 @@ from .request import Request, series_columns
 
 SYMBOLS = {"eta": "η", "omega": "ω", "forward": "forward error", "orthogonality": "loss of orthogonality"}
 # What may tell two series apart, in the order of naming. The last three differ only between two calls.
-SETTINGS = ("problem", "format", "method", "pivoting", "cut", "steps", "rounding", "fused", "scale", "error")
+SETTINGS = ("problem", "format", "method", "pivoting", "cut", "steps", "rounding", "unit", "fused", "scale", "error")
 _FLAGS = {"fused": ("not fused", "fused"), "scale": ("not scaled", "scaled")}
 
 
@@ -56,6 +56,8 @@ def setting(case: Row, name: str, kind: str) -> Any:
     """None if it does not apply: the pivoting of Cholesky's method is no choice."""
     if name == "pivoting" and case["method"] in METHODS and not METHODS[case["method"]].pivots:
         return None
+    if name == "unit":
+        return case.get("unit") or "no unit"
     if name == "rounding":
         return rounding_name(case["rounding"], case.get("random_bits"))
     return case.get("family" if name == "problem" and kind == "parameter" else name)
@@ -70,7 +72,8 @@ def arrange(cases: Sequence[Row], kind: str, asked: Request) -> list[list[Series
         groups[tuple(setting(case, name, kind) for name in columns)].append(case)
     keys = [dict(zip(columns, values, strict=True)) for values in groups]
     named = differing(keys, asked.overlay)
-    titled = (*(name for name in ("problem", "format") if name in columns), *differing(keys, apart))
+    always = ["problem", "format", *["unit"] * any(case.get("unit") for case in cases)]
+    titled = (*(name for name in always if name in columns), *differing(keys, apart))
     # Among overlaid methods, one that does not pivot is compared with each pivoting of the others.
     pivotings = dict.fromkeys(key.get("pivoting") for key in keys if key.get("pivoting") and "method" in asked.overlay)
     looks: dict[tuple[Any, ...], int] = {}
