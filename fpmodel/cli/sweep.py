@@ -80,7 +80,9 @@ def sweep(
     _check_outputs(plot or [], targets)
     _check_files(out, csv, plot or [], overwrite, [*matrices, *([rhs] if rhs else [])])
     lists = {"rounding": _words(rounding), "method": _words(method), "pivoting": _words(pivoting)}
-    settings = {name: x for name, x in (lists | {"steps": _integers(steps), "seed": _integers(seed)}).items() if x}
+    settings: dict[str, Any] = {
+        name: x for name, x in (lists | {"steps": _integers(steps), "seed": _integers(seed)}).items() if x
+    }
     if units := _words(unit):
         settings["unit"] = [None if name.lower() == "none" else name for name in units]
     formats = [*_integers(precision, "precision"), *_words(format)]

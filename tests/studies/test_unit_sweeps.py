@@ -28,9 +28,9 @@ def test_each_row_is_its_comparison(t):
 def test_a_unit_makes_a_series_of_its_own(t):
     assert [(row["unit"], row["full"]) for row in t.bits(eta=1e-6)[:2]] == [(None, 24), ("V100:fp16", None)]
     assert "unit" not in fp.sweep("randn:3", "fp32").bits(eta=1e-6)[0] and "V100:fp16" in str(t)
-    titles = [" ".join(ax.get_title().split()) for ax in t.plot().figure.axes]
+    titles = [" ".join(ax.get_title().split()) for ax in t.plot(kind="u").figure.axes]
     assert titles[:2] == ["randn:12, no unit", "randn:12, V100:fp16"]
-    figure = t.plot(overlay="unit").figure
+    figure = t.plot(kind="u", overlay="unit").figure
     labels = [
         text.get_text()
         for legend in (*figure.legends, figure.axes[0].get_legend())

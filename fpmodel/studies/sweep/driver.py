@@ -71,8 +71,8 @@ def sweep(
         pivoting: "none", "partial", "rook" or "complete".
         steps: Steps of iterative refinement.
         seed: Seeds for stochastic rounding and for the perturbations of `typical`.
-        unit: Matrix units, or their names such as "H100:fp16", for LU as in `lu` and for your own code as in `run`. None
-            stands for no unit.
+        unit: Matrix units, or their names such as "H100:fp16", for LU as in `lu` and for your own code as in `run`.
+            None stands for no unit.
         cut: For an `Algorithm`, the stage after which the model rounds.
         block: With a unit, the columns of a panel of LU.
         vary: One parameter of the gallery with its values, as in `{"eps": [1e-4, 1e-8]}`.
