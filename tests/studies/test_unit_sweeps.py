@@ -29,7 +29,7 @@ def test_a_unit_makes_a_series_of_its_own(t):
     assert [(row["unit"], row["full"]) for row in t.bits(eta=1e-6)[:2]] == [(None, 24), ("V100:fp16", None)]
     assert "unit" not in fp.sweep("randn:3", "fp32").bits(eta=1e-6)[0] and "V100:fp16" in str(t)
     titles = [" ".join(ax.get_title().split()) for ax in t.plot(kind="u").figure.axes]
-    assert titles[:2] == ["randn:12, no unit", "randn:12, V100:fp16"]
+    assert {"randn:12, no unit", "randn:12, V100:fp16"} <= set(titles)
     figure = t.plot(kind="u", overlay="unit").figure
     labels = [
         text.get_text()

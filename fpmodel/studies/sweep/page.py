@@ -53,9 +53,9 @@ def page(cases: Sequence[Row], missing: int, targets: dict[str, float] | None = 
     for bits in {row.get("random_bits") for row in cases} - {None}:
         result.append(f"The stochastic rounding has {bits} random bit{'s' * (bits != 1)}.")
     units = {row.get("unit") for row in cases}
-    blocks = [f", with LU in panels of {block}" for block in {row.get("block") for row in cases} - {None}]
-    if units - {None}:
-        result.append(f"The unit is {next(iter(units)) if len(units) == 1 else 'as listed'}{''.join(blocks)}.")
+    told = [f"The unit is {unit}." for unit in units if unit and len(units) == 1]  # Else the tables name them.
+    told += [f"On a unit, LU has panels of {block} columns." for block in {row.get("block") for row in cases} - {None}]
+    result += [" ".join(told)] * bool(told)
     for error in errors_of(cases):
         rows = [row for row in cases if error in _errors(row)]
         if len(cases) <= _FEW:
