@@ -76,25 +76,27 @@ def block_format(name: Any) -> BlockFormat:
     raise InputError(f"{plain.name} has no blocks. Round to it by fp.fl, or choose from {', '.join(BLOCK_FORMATS)}.")
 
 
-def quantized(x: Any, format: BlockFormat, axis: Any, rule: Any, rounding: Any, seed: Any) -> Quantized:
+def quantized(
+    x: Any, format: BlockFormat, axis: Any, rule: Any, rounding: Any, seed: Any, random_bits: Any = None
+) -> Quantized:
     """`quantize` for plain numbers."""
     fits = choice("rule of scaling", rule, get_args(ScaleRule)) == "fit"
-    fl = Arithmetic(Format.of(format.elements, overflow="saturate"), rounding, seed)
+    fl = Arithmetic(Format.of(format.elements, overflow="saturate"), rounding, seed, random_bits=random_bits)
     data = _as_floats(x)
     axis = _checked_axis(axis, data.ndim)
     if data.ndim == 0:
-        one = quantized(data.reshape(1), format, 0, rule, rounding, fl.seed)
+        one = quantized(data.reshape(1), format, 0, rule, rounding, fl.seed, random_bits)
         return with_elements(one.values[0], one.elements[0], one.scales[0], one.array_scale, fl.seed)
 
     # Rounding to odd keeps a number on its side of every shorter one, and so changes no scale.
     floats = Rounding(NAMED["fp64"], "odd").apply("convert", data) if data.dtype == object else data
     blocks = _Blocks(floats, axis, format.size)
     scales, array_scale = _scales(blocks.maxima(), format, fits)
-    if data.dtype != object:
+    if data.dtype != object and not fl.random_bits:  # The kernel knows only the thresholds of whole draws.
         values, codes = blocks.rounded(scales, next_rounding(fl))
         return Quantized(values, scales, array_scale, fl.seed, codes)
     each_scale = scales.take(np.arange(data.shape[axis]) // format.size, axis)
-    elements = next_rounding(fl).apply("div", data, each_scale)
+    elements = next_rounding(fl).apply("div", as_data(data), each_scale)
     return with_elements(elements * each_scale, elements, scales, array_scale, fl.seed)
 
 

@@ -86,10 +86,14 @@ class MatrixUnit:
 
     @property
     def name(self) -> str:
-        """As the command line takes it, such as "H100:fp16". A unit of your own is spelled out."""
-        if self.gpu and self.inputs.name.isalnum():
-            return f"{self.gpu}:{self.inputs.name}" + f":{self.output.name}" * (self.output.name != "fp32")
-        return repr(self)
+        """As the command line takes it, such as "H100:fp16". A unit of your own has a short description."""
+        inputs, output = (x.name if x.name.isalnum() else repr(x) for x in (self.inputs, self.output))
+        if self.gpu:
+            return f"{self.gpu}:{inputs}" + f":{output}" * (output != "fp32")
+        traits = [f"{self.terms} terms of {self.fraction_bits} bits"]
+        traits += [f"sums of {self.precision}"] * (self.precision != self.output.precision)
+        traits += [f"floor {self.floor}"] * (self.floor is not None) + ["nearest"] * (self.rounding == "nearest")
+        return f"{inputs}:{output} ({', '.join(traits)})"
 
     def __str__(self) -> str:
         return self.name
@@ -113,6 +117,8 @@ class MatrixUnit:
         Returns:
             Numbers of the output format as float64: an array, or a number for two vectors.
         """
+        for domain in filter(None, (getattr(x, "_domain", None) for x in (A, B, C))):  # the arrays of a run
+            domain.release("Calling a unit", "Write A @ B, and give the unit to the run as unit=.")
         return product_on(self, as_data(A, "A"), as_data(B, "B"), as_data(0.0 if C is None else C, "C"))[()]
 
 

@@ -49,7 +49,7 @@ class Domain(ABC):
 
     name: str
     sums = Sums()
-    sealed = compiled = is_complex = undecided = has_used_unit = False
+    sealed = compiled = is_complex = undecided = has_met_product = False
     rounds = True
     escape: InputError | None = None
     dtype: np.dtype[Any] = np.dtype(np.float64)

@@ -37,6 +37,8 @@ def quantize(
     scale: ScaleRule = "floor",
     rounding: RoundingName = "nearest",
     seed: int | None = None,
+    *,
+    random_bits: int | None = None,
 ) -> Quantized:
     """Round numbers to a block format, in which 32 or 16 neighbours along an axis share a scale.
 
@@ -55,6 +57,7 @@ def quantize(
         rounding: One of the roundings of `Arithmetic`, for the elements. It has no effect on the scales.
         seed: For stochastic rounding. Without one, a seed is drawn; but in a run it follows from the run's own, so
             that each call draws anew and the run can be repeated.
+        random_bits: For "stochastic", as in `Arithmetic`.
 
     Returns:
         A `Quantized`, with the `values`, the `elements` and the `scales`.
@@ -69,11 +72,11 @@ def quantize(
         if seed is None and MODES[choice("rounding", rounding, MODES)].stochastic:
             seed = _next_seed(run.domain)
     if not holds_values(x):
-        return quantized(x, blocks, axis, scale, rounding, seed)
+        return quantized(x, blocks, axis, scale, rounding, seed, random_bits)
     domain = domain_of(x)
     if domain.is_complex:
         raise InputTypeError("The input is complex, and only real numbers are supported here.")
-    q = quantized(_operands(domain, unwrap(domain, x)), blocks, axis, scale, rounding, seed)
+    q = quantized(_operands(domain, unwrap(domain, x)), blocks, axis, scale, rounding, seed, random_bits)
     values, elements, scales, array_scale = (
         _entered(domain, y) for y in (q.values, q.elements, q.scales, q.array_scale)
     )

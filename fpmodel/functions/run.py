@@ -100,7 +100,7 @@ def run(
             return _model(stages[0], numbers, fl, chosen, sums)
         domain = MixedDomain(fl, own, sums) if own else _FullDomain(fl, sums, sealed=True)
         result = _full(stages[0], numbers, domain)
-        changed.extend([IDLE_UNIT] * bool(sums.unit and not own and not domain.has_used_unit))
+        changed.extend([IDLE_UNIT] * bool(sums.unit and not domain.has_met_product))
         return result
 
     code, changed = Code(function, in_float64_of(in_float64)), list[str]()

@@ -28,6 +28,7 @@ class RangeOverflow(Breakdown):
 
     status = "overflow"
     _of_input = False  # A or b itself does not fit, whatever the method
+    _format: Format | None = None  # in which it happened, if the message names one
 
 
 class ZeroPivot(Breakdown):
@@ -73,13 +74,15 @@ class LostDefiniteness(Breakdown):
 
 
 def overflow(what: str, format: Format, index: int | None = None) -> RangeOverflow:
-    return RangeOverflow(f"{what} overflows: {_ends_at(format)}.", index)
+    failure = RangeOverflow(f"{what} overflows: {_ends_at(format)}.", index)
+    failure._format = format
+    return failure
 
 
 def input_overflow(name: str, largest: Any, format: Format) -> RangeOverflow:
     reason = f"{name} overflows {format.name}: its largest entry is {show(largest)} and {_ends_at(format)}."
     failure = RangeOverflow(reason)
-    failure._of_input = True
+    failure._of_input, failure._format = True, format
     return failure
 
 
@@ -87,10 +90,14 @@ def is_input_overflow(failure: Breakdown | None) -> bool:
     return isinstance(failure, RangeOverflow) and failure._of_input
 
 
+def overflowed_format(failure: Breakdown | None) -> Format | None:
+    return failure._format if isinstance(failure, RangeOverflow) else None
+
+
 def saturated(failure: RangeOverflow, later: Breakdown | None) -> RangeOverflow:
     """An overflow after which the run went on, perhaps to fail later."""
     result = RangeOverflow(f"{failure} It saturates there." + f" {later}" * (later is not None))
-    result._of_input = failure._of_input
+    result._of_input, result._format = failure._of_input, failure._format
     return result
 
 

@@ -22,7 +22,7 @@ from .pivot_warning import negligible_pivot, warn_of_pivot
 from .products import product
 from .rounded_machine import RoundedMachine, values
 from .substitution import substitute
-from .unit_lu import BLOCK, OnUnit, check_pivoting, coarsest, on_unit, warn_if_unused
+from .unit_lu import BLOCK, OnUnit, check_pivoting, on_unit, warn_if_unused
 
 
 @methods_in_default_mode
@@ -71,12 +71,12 @@ class LU:
         Like `fp.solve`, it warns if a pivot is at the level of roundoff.
         """
         x = self._substitute(b)
-        warn_of_pivot(self._negligible_pivot, len(x), coarsest(self._machine.fl, self._on, len(x)).format)
+        warn_of_pivot(self._negligible_pivot, len(x), self._machine.fl.format)
         return x
 
     @cached_property
     def _negligible_pivot(self) -> int:
-        return negligible_pivot(self._factors.packed, coarsest(self._machine.fl, self._on, len(self._factors.packed)))
+        return negligible_pivot(self._factors.packed, self._machine.fl)
 
     def _substitute(self, b: Any) -> NDArray[Any]:
         machine, b = self._machine, right_hand_sides(b, len(self._factors.packed))

@@ -22,7 +22,7 @@ from .inputs import columns
 from .lu import Factors, Inverse, exact_zero_pivot, factorize, invert, needs_pivoting, refuse_singular
 from .pivot_warning import NONE, negligible_pivot
 from .substitution import Triangles
-from .unit_lu import OnUnit, coarsest, factorize_on
+from .unit_lu import OnUnit, factorize_on
 
 _SECONDS_INTERPRETED = 2e-6  # for one step c - a·b, with its share of the exact analysis
 
@@ -52,6 +52,7 @@ class RoundedMachine:
         self.fl, self.examines = as_arithmetic(fl), examine
         self._format, self.compiled = self.fl.format, fits_binary64(self.fl.format)
         self.trap = self._format.overflow != "saturate" if trap is None else trap
+        self._must_trap = bool(trap)  # in the formats of a unit too
 
     def operator(self) -> Any:
         return next_rounding(self.fl, self.trap).operator()
@@ -112,7 +113,7 @@ class RoundedMachine:
             if on is None:
                 factors = factorize(self, W, pivoting)
             else:
-                factors = factorize_on(on, self, next_rounding(self.fl, self.trap), W, pivoting)
+                factors = factorize_on(on, self, next_rounding(self.fl, self.trap), W, pivoting, self._must_trap)
         except RangeOverflow as failure:
             raise self._in_column(failure, "factors") from None
         except ZeroPivot as failure:
@@ -127,7 +128,7 @@ class RoundedMachine:
             reason = f"Pivot {k + 1} of {len(A)} comes out as zero in {name}, although A is not singular."
             raise ZeroPivot(reason, k) from None
         if self.examines:
-            self.negligible_pivot = negligible_pivot(factors.packed, coarsest(self.fl, on, len(A)))
+            self.negligible_pivot = negligible_pivot(factors.packed, self.fl)
         return factors
 
     def cholesky(self, A: Data) -> Triangles:

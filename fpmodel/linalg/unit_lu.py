@@ -12,10 +12,9 @@ from numpy.typing import NDArray
 from fpmodel_kernels.rounding import draws
 from fpmodel_kernels.status import MINUS
 
-from ..arithmetic.fl import Arithmetic
 from ..arithmetic.formats import Format
 from ..arithmetic.machine import Machine, Work, labels_of
-from ..arithmetic.matrix_unit import MatrixUnit, add_products, as_unit
+from ..arithmetic.matrix_unit import MatrixUnit, add_products, as_unit, to_nearest
 from ..arithmetic.rounding import Rounding
 from ..support.conversion import Data, finite
 from ..support.errors import InputError, integer
@@ -60,11 +59,6 @@ def warn_if_unused(on: OnUnit | None, n: int) -> None:
     """Say so once."""
     if on and unused(on, n):
         logging.getLogger(__name__).warning(unused(on, n))
-
-
-def coarsest(fl: Arithmetic, on: OnUnit | None, n: int) -> Arithmetic:
-    """The arithmetic that makes the largest roundings of a factorization."""
-    return fl if on is None or unused(on, n) or fl.u >= on.unit.inputs.u else Arithmetic(on.unit.inputs)
 
 
 def factorize_by_blocks(
@@ -113,17 +107,17 @@ def factorize_by_blocks(
     return Factors(A, labels[0], -1 - labels[1])
 
 
-def factorize_on(on: OnUnit, machine: Machine, rounding: Rounding, A: Work, pivoting: str) -> Factors:
-    """The full run, in the machine's own `rounding`. Whatever overflows in a format of the unit ends it."""
-    unit, n = on.unit, len(A)
+def factorize_on(on: OnUnit, machine: Machine, rounding: Rounding, A: Work, pivoting: str, trap: bool) -> Factors:
+    """The full run, in the machine's own `rounding`. With `trap`, an overflow ends it even if the inputs saturate."""
+    unit, n, trap = on.unit, len(A), trap or on.unit.inputs.overflow != "saturate"
 
     def update(panel: slice, _: Any) -> None:
         rest = slice(panel.stop, n)
         if machine.overflowed(A[panel, rest]):
             j = next(j for j in range(panel.stop, n) if machine.overflowed(A[panel, j]))
             raise RangeOverflow(f"Column {j + 1} of the factors overflows.", j)
-        L = entering(_converted(unit.inputs, A[rest, panel]), "L", panel.start, unit.inputs)[:, :, None]
-        U = entering(_converted(unit.inputs, A[panel, rest]), "U", panel.stop, unit.inputs)[:, :, None]
+        L = entering(_converted(unit.inputs, A[rest, panel], trap), "L", panel.start, unit.inputs)[:, :, None]
+        U = entering(_converted(unit.inputs, A[panel, rest], trap), "U", panel.stop, unit.inputs)[:, :, None]
         if rounding.format == unit.output:
             add_products(unit, A[rest, rest], L, U, MINUS)
             return
@@ -159,9 +153,9 @@ def _in_order(tasks: list[Callable[[], None]], parallel: bool) -> None:
         raise failure
 
 
-def _converted(format: Format, W: Work) -> Data:
+def _converted(format: Format, W: Work, trap: bool = True) -> Data:
     """To nearest, with contiguous columns."""
-    return Rounding(format, "nearest", trap=True).apply("convert", W[:, :, 0].T).T
+    return to_nearest(format, W[:, :, 0].T, trap).T
 
 
 def entering(rounded: Data, factor: str, first: int, format: Format) -> Data:

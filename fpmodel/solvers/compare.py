@@ -14,7 +14,7 @@ from ..linalg.lu import Factors, Pivoting
 from ..linalg.qr.errors import system_of
 from ..linalg.rounded_machine import warn_if_slow
 from ..linalg.scaling import Scale, as_scale
-from ..linalg.unit_lu import BLOCK, on_unit, unused
+from ..linalg.unit_lu import BLOCK, on_unit
 from ..problems.load import ProblemLike, RhsLike, as_problem
 from ..report.later import Later
 from ..support.errors import InputError, flag, integer
@@ -141,7 +141,7 @@ def comparison(analysis: Analysis, fl: Arithmetic, steps: int, chain: bool = Fal
         pivoting=method.pivoting,
         steps=steps,
         scale=analysis.scale,
-        **(method.on._asdict() if method.on else {}),
+        **(on._asdict() if (on := method.on or method.idle) else {}),
         bound=bound,
         worst=worst,
         typical=typical,
@@ -156,7 +156,7 @@ def comparison(analysis: Analysis, fl: Arithmetic, steps: int, chain: bool = Fal
         _description=method.description(),
     )
     arguments = Arguments(start, method, analysis.scale, steps)
-    inquiry = QRInquiry if method.by_qr else UnitInquiry if method.on and not unused(method.on, system.n) else Inquiry
+    inquiry = QRInquiry if method.by_qr else UnitInquiry if method.on else Inquiry
     return explained(result, analysis, arguments, full.failure, inquiry)
 
 

@@ -131,7 +131,7 @@ def page(c: Comparison, details: bool = False) -> Page:
     errors += ["orthogonality"] * method.by_qr
     rows = []
     for key, row in ROWS.items():
-        if key != "expected" or (is_current and not method.by_qr and not c.unit):
+        if key != "expected" or (is_current and not method.by_qr and (c.block or c.n) >= c.n):
             meaning = "the model's bound, to first order" if key == "bound" and method.by_qr else row.meaning
             rows.append(_row(key, getattr(c, key), errors, meaning.format(w=method.intermediate), method.by_qr))
         if key == "expected" and c.expected.status == "ok":

@@ -107,7 +107,7 @@ def full_run(analysis: Analysis, fl: Arithmetic, steps: int) -> tuple[Outcome, S
     """The full run and its intermediate. In a format that saturates, an overflow is reported beside the errors."""
     twin = replay(fl)
     w, x, failure = attempt(RoundedMachine(fl), analysis, fl.format, steps)
-    if fl.format.overflow == "saturate":
+    if fl.format.overflow == "saturate" or ((on := analysis.method.on) and on.unit.inputs.overflow == "saturate"):
         trapped = attempt(RoundedMachine(twin, trap=True), analysis, fl.format, steps).failure
         if isinstance(trapped, RangeOverflow):
             failure = saturated(trapped, failure)

@@ -95,6 +95,7 @@ class Scheme(ABC):
     by_qr = False  # it takes a tall matrix too, and has a Q whose orthogonality is measured
     is_code = False  # g and h are a user's code, which only runs on `Real` numbers and may be wrong
     on: OnUnit | None = None  # the matrix unit that takes part in g
+    idle: OnUnit | None = None  # one that was asked for and does not, as the matrix is a single panel
 
     def __init__(self, pivoting: Any) -> None:
         self.pivoting = pivoting  # None for a user's method

@@ -14,7 +14,7 @@ from ..linalg.pivot_warning import NONE, warn_of_pivot
 from ..linalg.qr.rounded import RoundedQR
 from ..linalg.rounded_machine import RoundedMachine, values
 from ..linalg.small_systems import solve_small
-from ..linalg.unit_lu import BLOCK, coarsest, on_unit, warn_if_unused
+from ..linalg.unit_lu import BLOCK, on_unit, warn_if_unused
 from ..problems.load import ProblemLike, RhsLike, as_problem
 from ..support.errors import choice, integer
 from ..support.host_mode import in_default_mode
@@ -62,7 +62,7 @@ def solve(
     """
     x, pivot = solve_quietly(A, b, required(fl, "solve"), method, pivoting, steps, unit, block)
     if pivot != NONE:
-        warn_of_pivot(pivot, len(x), coarsest(as_arithmetic(fl), on_unit(unit, block), len(x)).format)
+        warn_of_pivot(pivot, len(x), as_arithmetic(fl).format)
     return x
 
 

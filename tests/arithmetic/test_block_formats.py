@@ -284,3 +284,12 @@ def test_the_error_state_of_numpy_is_not_troubled():
 def test_bad_input(arguments, message):
     with pytest.raises(fp.InputError, match=message):
         fp.quantize(**{"x": np.ones((2, 2)), "format": "mxfp4"} | arguments)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_few_random_bits(dtype):
+    """4.9 lies 0.45 of the way from 4 to 6, and two bits see a quarter of it."""
+    q = fp.quantize(np.full((1000, 32), 4.9, dtype), "mxfp4", rounding="stochastic", seed=0, random_bits=2)
+    assert set(q.values.flat) == {4, 6} and abs((q.elements == 6).mean() - 0.25) < 0.01
+    q = fp.quantize([[7.9, -1], [1, math.inf]], "mxfp4", rounding="stochastic", random_bits=1)
+    assert q.values[0].tolist() == [6, -1] and np.isnan(q.values[1]).all()

@@ -42,6 +42,9 @@ def test_factors_are_rounded_to_nearest_whatever_the_arithmetic():
     "product",
     [
         np.dot,
+        lambda A, B: np.vecdot(A[:, None], B.T),
+        lambda A, B: np.vecdot(A.T[:, :, None], B[:, None], axis=0, keepdims=True)[0],
+        lambda A, B: np.array([[np.vecdot(a, b) for b in B.T] for a in A]),
         lambda A, B: np.einsum("ik,kj", A, B),
         lambda A, B: np.tensordot(A, B, 1),
         lambda A, B: np.inner(A, B.T),
@@ -70,6 +73,8 @@ def test_a_line_with_an_arithmetic_of_its_own_is_off_the_unit():
 
 
 def test_refusals():
+    with pytest.raises(fp.InputError, match="give the unit to the run as unit="):
+        fp.run(lambda A: H100.matmul(A, A), X, "fp32")
     with pytest.raises(fp.InputError, match="either only= or unit="):
         fp.run(layers, (X, W), "fp32", unit=H100, only=FIRST)
     with pytest.raises(fp.InputError, match=r"H100:fp16 has no complex products.*\n(.*\n)*Multiply the real"):

@@ -5,7 +5,6 @@ import pickle
 
 import numpy as np
 import pytest
-from scipy.linalg import LinAlgWarning
 
 import fpmodel as fp
 import integer_unit
@@ -108,8 +107,19 @@ def test_an_overflow_names_its_format(A, fl, unit, message):
 def test_a_pivot_that_the_unit_loses():
     with pytest.raises(fp.ZeroPivot, match="Pivot 2 of 2 comes out as zero in fp32 on H100:fp16"):
         fp.lu([[1, 1.0001], [1, 1]], "fp32", unit=H100, block=1)
-    with pytest.warns(LinAlgWarning, match="at the level of roundoff in fp16"):
-        fp.solve([[1, 1.0001], [1, 1.0002]], [1, 2], "fp32", unit=H100, block=1)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_matrix_that_refinement_solves_gives_no_warning():
+    A = normal(200)
+    assert abs(fp.solve(A, A.sum(axis=1), "fp32", unit=H100, steps=5) - 1).max() < 1e-3
+
+
+def test_inputs_that_saturate_go_on():
+    unit, A = fp.MatrixUnit("H100", fp.Format.of("e4m3", overflow="saturate")), [[1, 1000], [1, 1]]
+    assert fp.lu(A, "fp32", unit=unit, block=1).U[1, 1] == 1 - 448
+    c = fp.compare(A, fl="fp32", unit=unit, block=1)
+    assert c.blame == "range" and "It saturates there" in c.full.reason and c.full.eta > 0
 
 
 @pytest.mark.parametrize(

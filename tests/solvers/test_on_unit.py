@@ -93,6 +93,28 @@ def test_cures_work_in_python_and_as_flags(spec, options, blame, changed, cli):
     assert cured.stable and found["full"]["omega"] == cured.full.omega
 
 
+@pytest.mark.parametrize(
+    ("of_A", "of_b", "fl", "told"),
+    [
+        (1, 1e5, "fp16", "The range of fp16 is to blame"),
+        (1e3, 1, "fp16", "The range of e4m3 is to blame"),
+        (1e-4, 1, "fp32", "The range of e4m3 is to blame"),
+        (1e-6, 1e-6, "fp16", "The range is to blame"),
+    ],
+)
+def test_the_range_that_is_blamed_is_the_one_that_did_harm(of_A, of_b, fl, told):
+    A = np.random.default_rng(0).standard_normal((40, 40))
+    c = fp.compare(A * of_A, A.sum(axis=1) * of_b, fl, unit="H100:e4m3", block=8)
+    assert (
+        told in c.verdict and "The unit is to blame: " in c.verdict and "Without it, in that wider range" in c.verdict
+    )
+
+
+def test_divergence_is_not_put_down_to_conditioning():
+    c = fp.compare("randsvd:40:1e7", fl="fp32", unit=H100, block=8, steps=8)
+    assert "do not converge" in c.verdict and "x is far too large" in c.verdict and "magnifies" not in c.verdict
+
+
 def test_a_run_stored_in_fp16_is_judged_by_fp16():
     c = fp.compare("randn:40", fl="fp16", unit=H100, block=8)
     assert c.stable and c.blame is None
@@ -100,7 +122,11 @@ def test_a_run_stored_in_fp16_is_judged_by_fp16():
 
 def test_a_unit_that_takes_no_part_is_not_blamed():
     c, plain = fp.compare("hilbert:8", fl="fp32", unit=H100), fp.compare("hilbert:8", fl="fp32")
-    assert (c.verdict, c.advice, c.model.eta) == (plain.verdict, plain.advice, 0) and "takes no part" in c.notes[0]
+    assert (c.verdict, c.advice, c.notes[1:]) == (plain.verdict, plain.advice, plain.notes) and "no part" in c.notes[0]
+    assert (c.model.eta, c.bound.eta, c.expected.eta) == (plain.model.eta, plain.bound.eta, plain.expected.eta)
+    assert fp.compare("wilkinson:40", fl="fp32", unit=H100).cure == {"pivoting": "rook", "unit": None}
+    t = fp.sweep("randn:9", [8, 24], unit=H100)
+    assert t.bits(eta=1e-6)[0]["model"] == 24 and "takes no part" in str(t)
     assert "takes no part" in str(fp.refine("hilbert:4", unit=H100))
 
 
@@ -125,4 +151,4 @@ def test_what_is_not_lu_is_refused():
     with pytest.raises(fp.InputError, match="a unit serves LU alone"):
         fp.compare("randn:5x3", fl="fp32", unit=H100)
     with pytest.raises(fp.InputError, match="not for LU on H100:fp16"):
-        fp.compare("randn:5", fl="fp32", unit=H100, chain=True)
+        fp.compare("randn:5", fl="fp32", unit=H100, block=2, chain=True)

@@ -23,6 +23,7 @@ from .reductions import add_up, moved
 
 def _product(domain: Domain, A: NDArray[Any], B: NDArray[Any]) -> NDArray[Any]:
     """A matrix times a matrix. With an accumulator, the products are formed in it too."""
+    domain.root.has_met_product = True
     if unit := domain.unit():
         return _on_unit(domain, unit, A, B)
     wide, summation = domain.widened(domain.sums.accumulator), domain.sums.summation
@@ -34,7 +35,6 @@ def _on_unit(domain: Domain, unit: MatrixUnit, A: NDArray[Any], B: NDArray[Any])
     if domain.is_complex:
         problem, way = f"{unit.name} has no complex products.", "Multiply the real and imaginary parts yourself."
         domain.refuse(refusal(problem, way, ""))
-    domain.root.has_used_unit = True
     if (C := domain.unit_product(unit, A, B)) is not None:
         return C
     narrow, wide = domain.widened(unit.inputs), domain.widened(format_of_sums(unit))
@@ -96,7 +96,10 @@ def _vdot(domain: Domain, a: Any, b: Any) -> Any:
 @handles(np.vecdot)
 def _vecdot(domain: Domain, a: Any, b: Any, axis: int = -1, keepdims: bool = False) -> Any:
     a, b = (np.moveaxis(numbers_in(domain, x), axis, -1) for x in (a, b))
-    total = (a.conj() * b).sum(-1, keepdims=keepdims)
+    if domain.unit():
+        total = _matmul(domain, a.conj()[..., None, :], b[..., None])[..., 0, slice(None) if keepdims else 0][()]
+    else:
+        total = (a.conj() * b).sum(-1, keepdims=keepdims)
     return np.moveaxis(total, -1, axis) if keepdims else total
 
 

@@ -43,7 +43,7 @@ def warnings_of(run: FullRun, first: FirstOrder) -> list[str]:
         found.append("u is too large for first order to hold: no digit of the result is predicted to be right.")
     if not found + first.warnings and digits(error) < digits(first.error) - 1:
         found.append("The full run is far worse than predicted: many roundings add up with one sign.")
-    found += _on_outputs(run) + [IDLE_UNIT] * bool(run.subject.sums.unit and not run.domain.has_used_unit)
+    found += _on_outputs(run) + [IDLE_UNIT] * bool(run.subject.sums.unit and not run.domain.has_met_product)
     for site in run.domain.constant_chains[:1]:
         found.append(
             f"A long calculation in {line(site)} has only plain floats. They count as exact constants, so its "

@@ -108,7 +108,7 @@ class _Search:
         fl = cure.get("fl", self._given.fl)
         rest = {name: value for name, value in cure.items() if name not in ("fl", "steps")}
         variants = [{}, *[rest] * bool(rest)]
-        if (on := self._given.method.on) and on.block < self._system.n:  # More bits around it do not help a unit.
+        if self._given.method.on:  # More bits around it do not help a unit.
             variants = [x | {"unit": None} for x in variants]
             if "unit" not in cure and (found := self._best({}, variants, WRONG)):
                 return found
@@ -152,7 +152,7 @@ class _Search:
         singles, pairs = [{}, *pivotings, *scales], [x | y for x in pivotings[:1] for y in scales]
         if method.name == "inverse":  # LU is less work than the inverse.
             return [{}, *({"method": "lu"} | x for x in singles)], [{"method": "lu"} | x for x in pairs]
-        if method.on:  # What keeps the unit comes first. Only partial pivoting can.
+        if method.on or method.idle:  # What keeps the unit comes first. Only partial pivoting can.
             keeping = ([x for x in group if x.get("pivoting", "partial") == "partial"] for group in (singles, pairs))
             return *keeping, *([x | {"unit": None} for x in group] for group in (singles, pairs))
         return singles, pairs

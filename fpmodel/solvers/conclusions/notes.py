@@ -20,9 +20,9 @@ def notes(c: Comparison, method: Scheme, exact_omega: Any) -> Iterator[str]:
     model, worst, full = (getattr(run, error) for run in (c.model, c.worst, c.full))
     if exact_omega:
         yield f"Even in exact arithmetic, the method leaves ω = {show(exact_omega)}."
-    if method.on and (idle := unused(method.on, c.n)):
-        yield idle
-    elif c.model.status != "ok":
+    if method.idle:
+        yield unused(method.idle, c.n)
+    if c.model.status != "ok":
         yield (
             f"Model: {c.model.reason}" if c.model.reason != c.full.reason else "The model breaks down in the same way."
         )
@@ -35,7 +35,7 @@ def notes(c: Comparison, method: Scheme, exact_omega: Any) -> Iterator[str]:
         eta, other = (quotient(real(getattr(c.full, x)), getattr(c.model, x)) for x in ("eta", second))
         rest = f", and its {called} {show(other, 2)} times" * (getattr(c.model, second) > 0 and other < math.inf)
         yield f"The full run's η is {show(eta, 2)} times the model's{rest}."
-    if (method.by_qr or (c.block and c.block < c.n)) and not c.steps and (missed := _missed(c)):
+    if (method.by_qr or method.on) and not c.steps and (missed := _missed(c)):
         yield f"The model fails for {missed}: most of the error comes from operations that it takes as exact."
     if c.stable and c.full.orthogonality > 10 * c.threshold:
         yield f"x is stable, but Q is not orthogonal to working precision: ‖QᵀQ - I‖₂ = {show(c.full.orthogonality)}."

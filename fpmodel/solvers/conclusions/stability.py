@@ -76,6 +76,8 @@ def cost_of_conditioning(run: Run, most: Any, u: Any) -> str:
     backward = max(real(getattr(run, error)), real(u))
     if not run.forward >= _COSTLY * backward or backward >= WRONG:
         return ""
+    if run.forward > LARGE:  # A backward error is relative to the computed x, so their ratio says nothing here.
+        return f"The computed x is far too large: the forward error is {show(run.forward)}."
     if getattr(run, error) > most or run.forward >= WRONG:
         times = show(real(run.forward) / backward, 2)
         return (

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ...arithmetic.fl import Arithmetic
-from ...arithmetic.formats import NAMED, Format
+from ...arithmetic.formats import NAMED
 from ...linalg.breakdown import Breakdown, RangeOverflow, is_input_overflow
 from ...support.magnitudes import real, show
 from ..analysis import Analysis
@@ -133,11 +133,12 @@ class Inquiry:
                 return self._bad_scaling()
         return self._too_few_bits()
 
-    def _format_of_range(self) -> Format:
-        return self._c.format
+    def _name_of_range(self) -> str:
+        """That of the format whose range has done harm, or an empty string if it is not known."""
+        return self._c.format.name
 
     def _range(self, wide: Solution | None) -> Finding:
-        c, name = self._c, self._format_of_range().name
+        c, name = self._c, self._name_of_range()
         verdict = f"The range{f' of {name}' * name.isalnum()} is to blame"
         if wide is None or wide.status == "overflow":
             return Finding("range", f"{verdict}.")

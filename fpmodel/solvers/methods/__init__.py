@@ -3,7 +3,7 @@
 from typing import Any, Literal, TypeAlias
 
 from ...linalg.lu import PIVOTINGS
-from ...linalg.unit_lu import OnUnit
+from ...linalg.unit_lu import OnUnit, unused
 from ...support.conversion import Data
 from ...support.errors import InputError, InputTypeError, choice
 from ..method import Method
@@ -70,6 +70,9 @@ def choose_for(A: Data, method: Any = LU_UNLESS_TALL, pivoting: Any = "partial",
     if m > n and on:
         raise InputError(f"A is not square: it has {m} rows and {n} columns, and a unit serves LU alone.")
     chosen = choose("qr" if m > n and method is LU_UNLESS_TALL else method, pivoting, on)
+    if on and unused(on, n):
+        chosen = Elimination(chosen.pivoting)
+        chosen.idle = on
     if m > n and not chosen.by_qr:
         raise InputError(
             f"A is not square: it has {m} rows and {n} columns, and {chosen.title} needs a square matrix. For least "

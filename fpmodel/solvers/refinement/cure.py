@@ -14,7 +14,7 @@ from ...support.progress import Progress
 from ..analysis import Analysis
 from ..conclusions.cure import STRONGER
 from ..conclusions.typed import briefly, keywords
-from ..methods import choose
+from ..methods import choose_for
 from .iterations import Plan, full_course
 from .stopping import StoppingRule
 
@@ -30,7 +30,7 @@ class Cure:
         """The preconditioner's arithmetic `follows` that of the residuals, if it was not given."""
         self._data, self._plan, self._rule = (analysis.system.A.copy(), analysis.system.b.copy()), plan, rule
         self._scale, self._pivoting, self._follows = bool(analysis.scale), analysis.method.pivoting, follows
-        self._on = analysis.method.on
+        self._on = analysis.method.on or analysis.method.idle
 
     @in_default_mode
     @each_notice_once()
@@ -42,7 +42,7 @@ class Cure:
                 scale, pivoting = changes.get("scale", self._scale), changes.get("pivoting", self._pivoting)
                 key = scale, pivoting, on = scale, pivoting, changes.get("unit", self._on)
                 if key not in analyses:
-                    analyses[key] = Analysis(system, choose("lu", pivoting, on), scale)
+                    analyses[key] = Analysis(system, choose_for(system.A, "lu", pivoting, on), scale)
                 steps = changes.get("steps", changes.get("max_steps", self._rule.most))
                 course, _ = full_course(analyses[key], self._changed(changes), replace(self._rule, most=steps))
                 if course.converged:

@@ -145,7 +145,7 @@ def page(r: Refinement) -> Page:
     observed, predicted = (show(x, 2) if x == x else "not known" for x in (r.rate, r.model.rate))
     draws = f"; seed {r.seed}" * (r.seed is not None) + f", random bits {r.random_bits}" * (r.random_bits is not None)
     contraction = f"Contraction of the forward error per step: {predicted} in the model, {observed} observed."
-    rounded = "the inputs of the unit" if r.unit else "L and U"
+    rounded = "the inputs of the unit" if (r.block or r.n) < r.n else "L and U"
     return [
         f"{r._name}{', ' * bool(r._name)}{_heading(r)}{draws}",
         Table(header, rows, ">" * len(header)) if rows else "",

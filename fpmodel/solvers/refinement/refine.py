@@ -24,7 +24,7 @@ from ...support.host_mode import in_default_mode
 from ...support.magnitudes import float_or_mpf, real
 from ...support.notices import each_notice_once
 from ..analysis import Analysis
-from ..methods import Default, choose
+from ..methods import Default, choose_for
 from ..model import round_intermediate
 from .cure import Cure
 from .history import Course, Iterate, Refinement
@@ -115,7 +115,7 @@ def refine(
     rule = StoppingRule(
         tolerance or max(2, math.sqrt(len(A))) * real(middle.u), real(middle.u), most, steps is not None
     )
-    analysis = Analysis(System(A, vector(b, len(A))), choose("lu", pivoting, on), flag("scale", scale))
+    analysis = Analysis(System(A, vector(b, len(A))), choose_for(A, "lu", pivoting, on), flag("scale", scale))
     model = _model_course(analysis, plan, replay(low), rule)
     course, x = full_course(analysis, plan, rule)
     return Refinement(

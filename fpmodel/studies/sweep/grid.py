@@ -14,7 +14,7 @@ from ...arithmetic.modes import MODES
 from ...linalg.lu import PIVOTINGS
 from ...linalg.rounded_machine import warn_if_slow
 from ...linalg.scaling import Scale, as_scale
-from ...linalg.unit_lu import OnUnit, on_unit, warn_if_unused
+from ...linalg.unit_lu import OnUnit, on_unit
 from ...solvers.method import Method
 from ...solvers.methods import LU_UNLESS_TALL, METHODS, name_of
 from ...support.errors import InputError, choice, flag, integer
@@ -114,8 +114,6 @@ class Grid:
         _check_count(self.size)
         shapes = [(subject.label["m"], subject.label["n"]) for subject in self._subjects if subject.label["m"]]
         largest = max(shapes, key=lambda shape: shape[0] * shape[1] ** 2, default=(0, 0))
-        if shapes:
-            warn_if_unused(next(filter(None, self._units), None), min(n for _, n in shapes))
         warn_if_slow(largest, max(self._lists["format"], key=lambda format: format.precision))
 
     def _method(self, given: Any) -> str:

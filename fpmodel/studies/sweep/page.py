@@ -55,6 +55,8 @@ def page(cases: Sequence[Row], missing: int, targets: dict[str, float] | None = 
     units = {row.get("unit") for row in cases}
     told = [f"The unit is {unit}." for unit in units if unit and len(units) == 1]  # Else the tables name them.
     told += [f"On a unit, LU has panels of {block} columns." for block in {row.get("block") for row in cases} - {None}]
+    if idle := [row["problem"] for row in cases if 0 < (row["n"] or 0) <= (row.get("block") or 0)]:
+        told.append(f"The unit takes no part in a single panel, as in {idle[0]}. Give a smaller block.")
     result += [" ".join(told)] * bool(told)
     for error in errors_of(cases):
         rows = [row for row in cases if error in _errors(row)]
