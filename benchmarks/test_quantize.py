@@ -42,4 +42,4 @@ def test_quantize_with_elements(ratio, report, x, format):
 def test_quantize_four_columns(ratio, report, x, axis):
     """A row does not fill a vector."""
     x = x.reshape(-1, 4)
-    report(ratio(lambda: fp.quantize(x, "mxfp4", axis), x.copy, 3), "× a copy")
+    report(ratio(lambda: fp.quantize(x, "mxfp4", axis), x.copy, 3), "× a copy", 3)

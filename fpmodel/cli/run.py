@@ -60,7 +60,7 @@ def run(
         )
     notes = [str(warning.message) for warning in caught]
     if json:
-        settings = {"format": fl.format, "seed": fl.seed, "random_bits": fl.random_bits}
+        settings = {"format": fl.format, "seed": fl.seed, "random_bits": fl.random_bits, "unit": unit}
         print(to_json({"result": _as_data(result), **settings, "warnings": notes}))
         return
     with np.printoptions(floatmode="unique", legacy="1.25"):
