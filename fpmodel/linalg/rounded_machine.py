@@ -119,10 +119,8 @@ class RoundedMachine:
         except ZeroPivot as failure:
             refuse_singular(A)
             assert failure.index is not None
-            k, name = (
-                failure.index,
-                self._format.name + (f" on {on.unit.name}" if on and on.block <= failure.index else ""),
-            )
+            k, name = failure.index, self._format.name
+            name += f" on {on.unit.name}" if on and on.block <= k else ""
             if pivoting == "none" and exact_zero_pivot(A, pivoting) == k:
                 raise needs_pivoting(k) from None
             reason = f"Pivot {k + 1} of {len(A)} comes out as zero in {name}, although A is not singular."

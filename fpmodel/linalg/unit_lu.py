@@ -111,7 +111,7 @@ def factorize_on(on: OnUnit, machine: Machine, rounding: Rounding, A: Work, pivo
     """The full run, in the machine's own `rounding`. With `trap`, an overflow ends it even if the inputs saturate."""
     unit, n, trap = on.unit, len(A), trap or on.unit.inputs.overflow != "saturate"
 
-    def update(panel: slice, _: Any) -> None:
+    def update(panel: slice, rows: NDArray[np.int64]) -> None:
         rest = slice(panel.stop, n)
         if machine.overflowed(A[panel, rest]):
             j = next(j for j in range(panel.stop, n) if machine.overflowed(A[panel, j]))
@@ -123,34 +123,20 @@ def factorize_on(on: OnUnit, machine: Machine, rounding: Rounding, A: Work, pivo
             return
         stored = rounding._replace(key=draws.scramble(draws.site(rounding.key, panel.stop)) >> 1)
 
-        def run(start: int, stop: int) -> None:
+        def run(start: int, stop: int) -> list[int]:
+            """Returns the columns that overflow in the unit. One that had overflowed before is found with its panel."""
             part = A[rest, rest][:, start:stop]
             C = _converted(unit.output, part)
             add_products(unit, C[:, :, None], L, U[:, start:stop], MINUS, parallel=False)
-            for j in np.flatnonzero(~np.isfinite(C).all(axis=0))[:1].tolist():
-                if not machine.overflowed(
-                    part[:, j]
-                ):  # Else the fault is that of the stored format, and is found later.
-                    raise overflow(f"Column {panel.stop + start + j + 1}, in the output of the unit,", unit.output)
+            lost = [j for j in np.flatnonzero(~np.isfinite(C).all(axis=0)) if not machine.overflowed(part[:, j])]
             part[:, :, 0] = stored.apply("convert", C.T, first=start * len(C)).T
+            return [panel.stop + start + int(j) for j in lost]
 
-        _in_order([partial(run, *span) for span in spans(0, n - panel.stop, blocking.PANEL)], machine.compiled)
+        tasks = (partial(run, *span) for span in spans(0, n - panel.stop, blocking.PANEL))
+        for j, *_ in filter(None, run_all(tasks, machine.compiled)):
+            raise overflow(f"Column {j + 1}, in the output of the unit,", unit.output)
 
     return factorize_by_blocks(machine, rounding.operator(), A, pivoting, on.block, update)
-
-
-def _in_order(tasks: list[Callable[[], None]], parallel: bool) -> None:
-    """Of several overflows, the first is raised, whichever thread meets it."""
-
-    def caught(task: Callable[[], None]) -> RangeOverflow | None:
-        try:
-            task()
-        except RangeOverflow as failure:
-            return failure
-        return None
-
-    for failure in filter(None, run_all((partial(caught, task) for task in tasks), parallel)):
-        raise failure
 
 
 def _converted(format: Format, W: Work, trap: bool = True) -> Data:

@@ -69,7 +69,7 @@ class Comparison(Shown, WithLaterFields):
         full: The run with every operation rounded.
         terms: The growth factors and condition numbers that belong to the method, by key.
         chain: With `chain=True`, the links of the componentwise estimate. Else None.
-        same_pivots: Whether the full run chose the model's pivots, which are those of exact arithmetic, or None if
+        same_pivots: Whether the full run chose the pivots of exact arithmetic, or on a unit those of the model. None if
             there are none to compare.
         threshold: The largest backward error that counts as stable.
         stable: The componentwise verdict: whether the full run's ω, and hence its η, is within the threshold. For a
