@@ -38,9 +38,7 @@ class Trials:
         self.errors = [*self._backward, *["forward", "orthogonality"] * method.by_qr]
 
     def _solver(self, machine: CheckedMachine, K: Pattern, shift: int) -> Solver:
-        method = self._analysis.method
-        perturb = method.sampled if shift == GRID else method.perturbed
-        return perturb(machine, self._analysis.w.on(machine), K, self._exponent - shift)
+        return self._analysis.method.perturbed(machine, self._analysis.w.on(machine), K, self._exponent - shift)
 
     def run(self, K: Pattern, shift: int = 0) -> Trial:
         """The errors, and σ, when the intermediate is multiplied by 1 + K·u·2^-shift."""

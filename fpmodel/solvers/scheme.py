@@ -182,10 +182,6 @@ class Scheme(ABC):
         """w∘(1 + K·2^exponent)."""
         return self.holding(w, machine.perturbed(w.packed, K, exponent))
 
-    def sampled(self, machine: CheckedMachine, w: Any, K: Pattern, exponent: int) -> Solver:
-        """The same for a random K, which is not tied to the choices that were made for w."""
-        return self.perturbed(machine, w, K, exponent)
-
     def resolved(self, machine: CheckedMachine, X: Work, solution: Work, precision: int) -> Work:
         """The model's x, once it is settled where it equals the exact solution. Without roots, residues see to that."""
         return X

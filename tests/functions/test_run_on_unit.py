@@ -108,7 +108,7 @@ def test_a_factor_beyond_the_range_of_the_unit(scale, event):
 
 
 def test_range_is_blamed_where_the_arithmetic_and_the_unit_share_it():
-    assert fp.diagnose(lambda A, B: (A / 3e6) @ B * 1e3, (abs(X), abs(W) * 1e4), "fp16", unit=H100).blame == "range"
+    assert fp.diagnose(lambda A, B: (A * 2.0**-23) @ B, (abs(X), abs(W) * 1e4), "fp16", unit=H100).blame == "range"
 
 
 def test_a_long_sum_in_the_unit_stagnates():

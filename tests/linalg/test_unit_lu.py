@@ -83,6 +83,16 @@ def test_threads_change_no_stochastic_bit(monkeypatch):
     assert np.array_equal(U(1), first) and not np.array_equal(U(2), first)
 
 
+def test_each_entry_that_leaves_the_unit_has_a_draw_of_its_own():
+    """Row 2 becomes 2049 at the first panel, and so does entry (4, 4) at the second. fp16 has 2048 and 2050."""
+    A = np.eye(132)
+    A[0, 2:], A[2, 0], A[2, 2:] = 1, -1, 2048
+    A[3, 4], A[4, 3], A[4, 4] = 1, -1, 2048
+    Us = np.array([fp.lu(A, fp.Arithmetic("fp16", "stochastic", seed), unit=H100, block=2).U for seed in range(12)])
+    assert set(Us[:, 2, 2:].flat) == set(Us[:, 4, 4]) == {2048, 2050}
+    assert (Us[:, 2, 2:66] != Us[:, 2, 66:130]).any() and (Us[:, 2, 2] != Us[:, 4, 4]).any()
+
+
 def test_factors_are_pickled():
     f = fp.lu(normal(20), "fp32", unit=H100, block=4)
     twin = pickle.loads(pickle.dumps(f))

@@ -39,10 +39,9 @@ Entry = Callable[[Work, slice, slice, NDArray[np.int64]], Work]
 
 @dataclass(frozen=True)
 class _OfMatrix(Factors):
-    """The model factors the matrix again, so the factors keep it, and the scaling on which pivots are chosen."""
+    """The model factors the matrix again, so the factors keep it."""
 
     A: Data
-    scaling: Scaling | None = None
 
 
 class EliminationOnUnit(Elimination):
@@ -71,7 +70,7 @@ class EliminationOnUnit(Elimination):
         return _OfMatrix(**vars(super().exact(machine, system)), A=system.A)
 
     def exact_like(self, machine: CheckedMachine, system: System, scaled: Factors, scaling: Scaling) -> _OfMatrix:
-        return _OfMatrix(**vars(super().exact_like(machine, system, scaled, scaling)), A=system.A, scaling=scaling)
+        return _OfMatrix(**vars(super().exact_like(machine, system, scaled, scaling)), A=system.A)
 
     def _factored(self, machine: CheckedMachine, A: Data, pivoting: str, entry: Entry) -> Factors:
         W = machine.load(A)
@@ -115,14 +114,6 @@ class EliminationOnUnit(Elimination):
 
     def perturbed(self, machine: CheckedMachine, w: Any, K: Pattern, exponent: int) -> Solver:
         return self._with_pivots_of(w, machine, lambda part, i, j, _: machine.perturbed(part, K[i, j], exponent))
-
-    def sampled(self, machine: CheckedMachine, w: _OfMatrix, K: Pattern, exponent: int) -> Solver:
-        """Where roundoff swamps what is left of the matrix, the exact pivots would be as bad as no pivoting."""
-        A = w.A if w.scaling is None else shifted(w.A, w.scaling.rows[:, None] + w.scaling.columns)
-        own = self._factored(
-            machine, A, self.pivoting, lambda part, i, j, order: machine.perturbed(part, K[order[i], j], exponent)
-        )
-        return own if w.scaling is None else self.perturbed(machine, replace(w, rows=own.rows), K[own.rows], exponent)
 
     def worst(self, exact: SolvedSystem, B: Work) -> dict[str, Pattern]:
         # With L and U outside their diagonal blocks alone, the residual is ΔL·y + L·ΔU·z for y = Uz.
