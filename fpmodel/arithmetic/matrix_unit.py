@@ -9,9 +9,9 @@ from typing import Any, TypeAlias, get_args
 
 import numpy as np
 
-from fpmodel_kernels.status import PLUS
+from fpmodel_kernels.status import MOST_TERMS, PLUS
 
-from ..support.conversion import Data, NumbersLike, as_data
+from ..support.conversion import Data, NumbersLike, as_data, as_stacks
 from ..support.errors import InputError, InputTypeError, choice, integer
 from ..support.host_mode import methods_in_default_mode
 from ..support.threads import run_all, spans
@@ -22,7 +22,7 @@ from .rounding import Rounding
 
 # Within these limits, binary64 holds every product, every term and every sum exactly.
 _INPUT_RANGE, _OUTPUT_RANGE = 400, 900
-_INPUT_BITS, _SUM_BITS, _MOST_TERMS = 26, 53, 128
+_INPUT_BITS, _SUM_BITS = 26, 53
 
 _ROWS, _COLUMNS, _STEPS = 256, 120, 512  # The work of one call of the kernel, between which Ctrl-C is heard.
 _NARROW = 8  # A shorter side would leave the vector registers part empty.
@@ -133,7 +133,7 @@ def _checked(
     most_bits = _SUM_BITS - 1 - (2 * terms).bit_length()  # A product is below 4·2^E, and c below 2·2^E.
     reach_of_inputs, reach_of_output = (max(-format.emin, format.emax) for format in (inputs, output))
     for what, value, most in (
-        ("The terms of a unit", terms, _MOST_TERMS),
+        ("The terms of a unit", terms, MOST_TERMS),
         (f"The fraction bits of a unit with {terms} terms", bits, most_bits),
         ("The bits of a unit's inputs", inputs.precision, _INPUT_BITS),
         ("The bits of a unit's output", output.precision, _SUM_BITS),
@@ -184,15 +184,7 @@ def to_nearest(format: Format, data: Data, trap: bool = False) -> Data:
 
 def product_on(unit: MatrixUnit, a: Data, b: Data, c: Data, trap: bool = False) -> Data:
     """`MatrixUnit.matmul`. With `trap`, an operand that overflows is infinite, whatever its format would make of it."""
-    mismatch = InputError(f"The shapes {a.shape} and {b.shape} do not fit in a matrix product.")
-    if a.ndim == 0 or b.ndim == 0 or a.shape[-1] != b.shape[-min(b.ndim, 2)]:
-        raise mismatch
-    A, B = a[None] if a.ndim == 1 else a, b[:, None] if b.ndim == 1 else b
-    try:
-        stack = np.broadcast_shapes(A.shape[:-2], B.shape[:-2])
-    except ValueError:
-        raise mismatch from None
-    shape = stack + a.shape[-2:-1] + b.shape[-1:] * (b.ndim > 1)
+    A, B, stack, shape = as_stacks(a, b)
     try:
         result = np.broadcast_to(to_nearest(unit.output, c), shape).copy()
     except ValueError:
@@ -204,7 +196,7 @@ def product_on(unit: MatrixUnit, a: Data, b: Data, c: Data, trap: bool = False) 
 
 
 def _member(stack: Data, index: tuple[int, ...]) -> Data:
-    """The matrix that broadcasting puts at this place."""
+    """The matrix that broadcasting puts at this place. `np.broadcast_to` would be read-only, which kernels refuse."""
     sizes = stack.shape[:-2]
     return np.asarray(stack[tuple(i % size for i, size in zip(index[len(index) - len(sizes) :], sizes, strict=True))])
 

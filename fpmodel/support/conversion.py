@@ -1,5 +1,6 @@
 """Data is taken as given: whatever a caller passes becomes an array of exactly the same numbers."""
 
+import contextlib
 import math
 import os
 from collections.abc import Sequence
@@ -90,6 +91,16 @@ def as_data(x: Any, name: str = "The input") -> Data:
             return array
     with np.errstate(invalid="ignore"):  # signalling NaNs
         return array.astype(np.float64)
+
+
+def as_stacks(a: Data, b: Data) -> tuple[Data, Data, tuple[int, ...], tuple[int, ...]]:
+    """The operands of `a @ b` with vectors as matrices, the shape of their common stack, and that of the product."""
+    A, B = a[None] if a.ndim == 1 else a, b[:, None] if b.ndim == 1 else b
+    if a.ndim and b.ndim and A.shape[-1] == B.shape[-2]:
+        with contextlib.suppress(ValueError):
+            stack = np.broadcast_shapes(A.shape[:-2], B.shape[:-2])
+            return A, B, stack, stack + a.shape[-2:-1] + b.shape[-1:] * (b.ndim > 1)
+    raise InputError(f"The shapes {a.shape} and {b.shape} do not fit in a matrix product.")
 
 
 def each(function: Any, *arrays: NDArray[Any]) -> NDArray[Any]:

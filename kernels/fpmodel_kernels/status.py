@@ -11,3 +11,6 @@ SMALLER, EQUAL, LARGER, UNSURE = 0, 1, 2, 4
 
 # The sign of the product in c ± a·b.
 PLUS, MINUS = 1.0, -1.0
+
+# The most terms of one step of a matrix unit. Its kernel packs so many at once.
+MOST_TERMS = 128

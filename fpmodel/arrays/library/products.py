@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 from ...arithmetic.matrix_unit import MatrixUnit, format_of_sums
 from ...linalg import direct
 from ...linalg.rounded_machine import RoundedMachine
-from ...support.conversion import as_data
-from ...support.errors import InputError
+from ...support.conversion import as_data, as_stacks
 from ..array import handles, unwrap, wrap
 from ..domain import Domain
 from ..refusals import refusal
@@ -61,17 +60,13 @@ def by_kernel(
 
 @handles(np.matmul, np.linalg.matmul)
 def _matmul(domain: Domain, a: Any, b: Any) -> Any:
-    a, b = unwrap(domain, a), unwrap(domain, b)
-    if a.ndim == 0 or b.ndim == 0 or a.shape[-1] != b.shape[-min(b.ndim, 2)]:
-        raise InputError(f"The shapes {a.shape} and {b.shape} do not fit in a matrix product.")
-    A, B = a[None] if a.ndim == 1 else a, b[:, None] if b.ndim == 1 else b
-    stack = np.broadcast_shapes(A.shape[:-2], B.shape[:-2])
+    A, B, stack, shape = as_stacks(unwrap(domain, a), unwrap(domain, b))
     A, B = (np.broadcast_to(x, stack + x.shape[-2:]) for x in (A, B))
-    C = np.empty((*stack, A.shape[-2], B.shape[-1]), a.dtype)
+    C = np.empty((*stack, A.shape[-2], B.shape[-1]), A.dtype)
     with domain.named("@"):
         for index in np.ndindex(stack):
             C[index] = _product(domain, A[index], B[index])
-    return wrap(domain, C.reshape(stack + a.shape[-2:-1] + b.shape[-1:] * (b.ndim > 1)))
+    return wrap(domain, C.reshape(shape))
 
 
 @handles(np.dot)

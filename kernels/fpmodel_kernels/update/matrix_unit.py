@@ -10,11 +10,11 @@ from ..rounding.operations import ONE, binade, power_of_two
 from ..simd.lanes import Lanes, fma, maximum, minimum, where
 from ..simd.memory import Buffer, Memory
 from ..simd.statements import Variables, loop
+from ..status import MOST_TERMS
 
 _Span = tuple[Lanes, Lanes]
 
-MOST_TERMS = 128  # so many steps are packed at once
-_BREADTH = 60  # and so many columns, which is a multiple of those of a tile
+_BREADTH = 60  # So many columns are packed at once, which is a multiple of those of a tile
 _REGISTERS, _COLUMNS = 2, 3  # of a tile
 
 
