@@ -49,9 +49,8 @@ def flags(changes: dict[str, Any], before: Arithmetic) -> str:
     if isinstance(values.get("format"), Format):
         return ""
     scale = [_SCALE_FLAGS[changes["scale"]]] if "scale" in changes else []
-    dropped = ["without --random-bits"] * (fl.random_bits != before.random_bits) + ["without --unit"] * (
-        "unit" in changes
-    )
+    dropped = ["without --random-bits"] * (fl.random_bits != before.random_bits)
+    dropped += ["without --unit"] * ("unit" in changes)
     return " ".join([*(f"--{name} {value}" for name, value in values.items()), *scale, *dropped])
 
 

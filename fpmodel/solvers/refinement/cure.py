@@ -40,8 +40,8 @@ class Cure:
             for runs, changes in enumerate(self._remedies(), 1):
                 progress.tell(f"Seeking a cure: run {runs}.")
                 scale, pivoting = changes.get("scale", self._scale), changes.get("pivoting", self._pivoting)
-                key = scale, pivoting, on = scale, pivoting, changes.get("unit", self._on)
-                if key not in analyses:
+                on = changes.get("unit", self._on)
+                if (key := (scale, pivoting, on)) not in analyses:
                     analyses[key] = Analysis(system, choose_for(system.A, "lu", pivoting, on), scale)
                 steps = changes.get("steps", changes.get("max_steps", self._rule.most))
                 course, _ = full_course(analyses[key], self._changed(changes), replace(self._rule, most=steps))

@@ -131,6 +131,10 @@ def _heading(r: Refinement) -> str:
     )
 
 
+def _on_idle_unit(r: Refinement) -> str:
+    return unused(OnUnit(r.unit, r.block), r.n) if r.unit and r.block else ""
+
+
 def page(r: Refinement) -> Page:
     inner = ["inner"] * (r.solver == "gmres")
 
@@ -145,13 +149,14 @@ def page(r: Refinement) -> Page:
     observed, predicted = (show(x, 2) if x == x else "not known" for x in (r.rate, r.model.rate))
     draws = f"; seed {r.seed}" * (r.seed is not None) + f", random bits {r.random_bits}" * (r.random_bits is not None)
     contraction = f"Contraction of the forward error per step: {predicted} in the model, {observed} observed."
-    rounded = "the inputs of the unit" if (r.block or r.n) < r.n else "L and U"
+    idle = _on_idle_unit(r)
+    rounded = "the inputs of the unit" if r.unit and not idle else "L and U"
     return [
         f"{r._name}{', ' * bool(r._name)}{_heading(r)}{draws}",
         Table(header, rows, ">" * len(header)) if rows else "",
         f"The run has {_outcome(r)}. {r.reason} {_advice(r)}".strip(),
         (
-            *filter(None, [unused(OnUnit(r.unit, r.block), r.n) if r.unit and r.block else ""]),
+            *[idle] * bool(idle),
             f"The model, in which only {rounded} are rounded, has {_outcome(r.model)}. {r.model.reason}",
             *[contraction] * (r.rate == r.rate or r.model.rate == r.model.rate),
         ),
@@ -170,7 +175,7 @@ def _advice(r: Refinement) -> str:
             forward > 100 * r.tolerance
         )
     u, of = r.factor.u, "the factors"
-    if r.unit and r.block and r.block < r.n and r.unit.inputs.u > u:
+    if r.unit and not _on_idle_unit(r) and r.unit.inputs.u > u:
         u, of = r.unit.inputs.u, "the inputs of the unit"
     cause = f"cond(A)·u is {show(r.cond_A * u)} for {of}. " * bool(r.cond_A * u >= 0.1)
     return f"{cause}{r._cure}"
