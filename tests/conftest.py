@@ -36,6 +36,18 @@ def python():
 
 
 @pytest.fixture
+def load(tmp_path):
+    """Read a matrix from a text, by way of a file."""
+    import fpmodel as fp
+
+    def read(text, **options):
+        (tmp_path / "a.txt").write_text(text, encoding="utf-8")
+        return fp.load(tmp_path / "a.txt", **options)
+
+    return read
+
+
+@pytest.fixture
 def cli():
     from typer.testing import CliRunner
 

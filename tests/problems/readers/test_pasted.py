@@ -23,15 +23,6 @@ SINGLE = TENTHS.astype(np.float32).tolist()
 COUNTED = [[1, 5, 6], [2, 7, 8], [3, 9, 1]]
 
 
-@pytest.fixture
-def load(tmp_path):
-    def read(text, **options):
-        (tmp_path / "a.txt").write_text(text, encoding="utf-8")
-        return fp.load(tmp_path / "a.txt", **options)
-
-    return read
-
-
 MATRICES = [
     "A = [4, 1.5;  % first row\n     2, 3];% second",
     "clear all; close all; clc\nformat long\nn = 2;\nA = [4 2; 1.5 3].';",

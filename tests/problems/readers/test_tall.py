@@ -33,15 +33,6 @@ def table(*columns, separator=" ", form="g"):
     return "".join(separator.join(f"{x:{form}}" for x in row) + "\n" for row in np.column_stack(columns))
 
 
-@pytest.fixture
-def load(tmp_path):
-    def read(text, **options):
-        (tmp_path / "a.txt").write_text(text, encoding="utf-8")
-        return fp.load(tmp_path / "a.txt", **options)
-
-    return read
-
-
 MATRICES = [
     table(A),
     table(A, separator=";").replace(".", ","),
